@@ -1,0 +1,3 @@
+from gridq.cli import main
+
+main()

@@ -1,0 +1,52 @@
+"""The command line: parse, call the API, print. Imports stay light, so that `--help` is quick."""
+
+import os
+import sys
+from typing import NoReturn
+
+import click
+
+import gridq
+from gridq.cli.reconfigure import inspect, reconfigure
+from gridq.errors import GridqError, InputError
+from gridq.report.format import printable
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(gridq.__version__, prog_name="gridq")
+def cli() -> None:
+    """Checked switching plans for power grids, by classical solvers and QAOA side by side.
+
+    \b
+    Exit codes: 0 done; 2 bad input or usage; 3 a result was written, but limits stay
+    violated or load stays unsupplied; 4 a solver or backend failed.
+
+    \b
+    Example:
+      gridq reconfigure cases/case33bw.json
+    """
+
+
+cli.add_command(reconfigure)
+cli.add_command(inspect)
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):  # a name from the file must not break a terminal that lacks its letters
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        code = cli.main(arguments, prog_name="gridq", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        code = 2
+    except click.ClickException as error:
+        click.echo(f"error: {printable(error.format_message())}", err=True)
+        code = 2
+    except GridqError as error:
+        click.echo(f"error: {printable(str(error))}", err=True)
+        code = 2 if isinstance(error, InputError) else 4
+    except click.Abort:
+        click.echo("Interrupted.", err=True)
+        os._exit(130)  # HiGHS may still be running in a thread, and cannot be told to stop
+    sys.exit(code or 0)

@@ -1,0 +1,101 @@
+"""`gridq reconfigure` and `gridq inspect`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gridq
+from gridq.cli.output import FILE, check_files, deliver, json_option, progress
+from gridq.errors import InputError
+from gridq.reconfiguration.request import METHODS, SWITCHABLE
+
+_switchable_option = click.option(
+    "--switchable",
+    type=click.Choice(SWITCHABLE),
+    default="auto",
+    help="switches: line and bus switches. all: those, and every other line by in_service. "
+    "auto (default): switches if any line has one, else all.",
+)
+_lock_option = click.option(
+    "--lock", metavar="ELEMENT", multiple=True, help="Keep its state, as in line:12 or switch:NAME. Repeatable."
+)
+
+
+@click.command(short_help="Find which switches to operate.")
+@click.argument("case", type=FILE)
+@click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default="auto",
+    help="auto (default) runs annealing, QAOA and the MIP, and takes the best plan by AC power flow.",
+)
+@_switchable_option
+@click.option("--vmin", type=float, metavar="PU", help="Lowest voltage. Default: the file's min_vm_pu, else 0.9.")
+@click.option("--vmax", type=float, metavar="PU", help="Highest voltage. Default: the file's max_vm_pu, else 1.1.")
+@click.option("--max-loading", type=float, metavar="PERCENT", help="Default: the file's max_loading_percent, else 100.")
+@click.option("--no-limits", is_flag=True, help="Minimise losses alone.")
+@_lock_option
+@click.option("--max-actions", type=int, metavar="N", help="Operate at most N devices; moving an open point takes two.")
+@click.option("--outage", metavar="ELEMENT", multiple=True, help="Isolate it and restore supply. Repeatable.")
+@click.option("--each-outage", is_flag=True, help="Restoration for every line in turn, as one table.")
+@click.option("--profile", type=FILE, help="A CSV of periods: hours, then factors in load, sgen, load.N or sgen.N.")
+@click.option("--certify", is_flag=True, help="Bound the AC loss, not only the MDST+ model's.")
+@click.option("--layers", type=int, metavar="P", help="QAOA layers. Default: 16.")
+@click.option("--shots", type=int, metavar="N", help="QAOA samples a window. Default: 256.")
+@click.option("--seed", type=int, default=0, metavar="N", help="The same seed gives the same answer. Default: 0.")
+@click.option("--time-limit", type=float, default=60.0, metavar="S", help="Seconds for the whole search. Default: 60.")
+@json_option
+@click.option("--save-net", type=FILE, help="Write the grid with the plan carried out, as pandapower JSON.")
+@click.option("--csv", "csv_file", type=FILE, help="Write the actions, or the table of outages, as CSV.")
+@click.option("--report", type=FILE, help="Write a self-contained HTML report.")
+def reconfigure(
+    case: Path,
+    json_file: Path | None,
+    save_net: Path | None,
+    csv_file: Path | None,
+    report: Path | None,
+    **options: Any,
+) -> int:
+    """Find the radial configuration of CASE, a pandapower JSON file, with the least loss within limits.
+
+    \b
+    Example:
+      gridq reconfigure cases/case33bw.json --max-actions 4 --report plan.html
+    """
+    if options["each_outage"] and save_net:
+        raise InputError("--each-outage gives a table, not one grid to save; use --outage with --save-net")
+    check_files([json_file, save_net, csv_file, report], [case, options["profile"]])
+    with progress():
+        result = gridq.reconfigure(case, **options)
+
+    from gridq.grid.read import net_to_json, read_net
+    from gridq.report import to_csv, to_html, to_text
+
+    def saved_net() -> str:
+        assert isinstance(result, gridq.Plan)
+        return net_to_json(result.apply(read_net(case)[0]))
+
+    files = (save_net, saved_net), (csv_file, lambda: to_csv(result)), (report, lambda: to_html(result))
+    deliver(result, to_text(result), json_file, *files)
+    return 0 if result.satisfied else 3
+
+
+@click.command(short_help="Show what can switch, and count the radial configurations.")
+@click.argument("case", type=FILE)
+@_switchable_option
+@_lock_option
+@json_option
+def inspect(case: Path, json_file: Path | None, **options: Any) -> None:
+    """Reduce CASE to its switchable-edge graph (MDST+) and count its radial configurations.
+
+    \b
+    Example:
+      gridq inspect cases/case33bw.json
+    """
+    from gridq.report import to_text
+
+    check_files([json_file], [case])
+    with progress():
+        result = gridq.inspect(case, **options)
+    deliver(result, to_text(result), json_file)

@@ -1,0 +1,72 @@
+"""Search time: wall time less the time that numba spends compiling."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+from numba.core import event
+
+
+class _Stopwatch(event.Listener):
+    """Stands still while any thread holds numba's compiler lock."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+        self._paused_at = 0.0
+        self._paused_s = 0.0
+
+    def on_start(self, _: object) -> None:
+        if self._depth == 0:
+            self._paused_at = time.monotonic()
+        self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        if self._depth == 1:
+            self._paused_s += time.monotonic() - self._paused_at
+        self._depth = max(0, self._depth - 1)
+
+    def now(self) -> float:
+        return (self._paused_at if self._depth else time.monotonic()) - self._paused_s
+
+
+_STOPWATCH = _Stopwatch()
+event.register("numba:compiler_lock", _STOPWATCH)
+now = _STOPWATCH.now
+
+
+@dataclass
+class Deadline:
+    """When a piece of work must end. `cut` records whether that made any work stop early."""
+
+    end_s: float
+    parent: Deadline | None = None
+    cut: bool = False
+
+    @classmethod
+    def after(cls, seconds: float) -> Deadline:
+        return cls(now() + seconds)
+
+    @property
+    def remaining_s(self) -> float:
+        own = max(0.0, self.end_s - now())
+        return min(own, self.parent.remaining_s) if self.parent else own
+
+    def share(self, fraction: float) -> Deadline:
+        """A deadline for one step, which may use this fraction of the time that is left."""
+        return Deadline(now() + fraction * self.remaining_s, self)
+
+    def expired(self) -> bool:
+        """Ask only when there is more work to do: a yes marks the run as cut short."""
+        if self.remaining_s > 0:
+            return False
+        self.mark_cut()
+        return True
+
+    def mark_cut(self) -> None:
+        self.cut = True
+        if self.parent:
+            self.parent.mark_cut()
+
+    def cancel(self) -> None:
+        self.end_s = now()

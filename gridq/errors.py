@@ -1,0 +1,13 @@
+"""The errors that gridq raises on purpose."""
+
+
+class GridqError(Exception):
+    """The root of gridq's errors. Its message is one line, written for the user."""
+
+
+class InputError(GridqError):
+    """A file, a grid or an option cannot be used as given."""
+
+
+class SolverError(GridqError):
+    """A solver or a backend failed, and there is no answer to give."""

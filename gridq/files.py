@@ -1,0 +1,87 @@
+"""Reading users' text files, and writing outputs whole or not at all."""
+
+import codecs
+import gzip
+import os
+import uuid
+import zlib
+from pathlib import Path
+
+from gridq.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The text of a file, which may be gzipped, in UTF-8 or in the encoding that its byte-order mark names."""
+    try:
+        data = path.read_bytes()
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: is not UTF-8 text (at byte {error.start}); save it as UTF-8") from error
+    if "\0" in text:
+        raise InputError(f"{path}: is binary, or UTF-16 without a byte-order mark; save it as UTF-8")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    return text
+
+
+def _is_stream(path: Path) -> bool:
+    """Pipes and devices must be written in place: renaming over them would destroy them."""
+    return path.is_fifo() or path.is_char_device()
+
+
+def _scratch_beside(path: Path) -> Path:
+    return path.resolve().with_name(f".gridq-{uuid.uuid4().hex}.tmp")
+
+
+def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    """Refuse, before any work is done, outputs that cannot be written or would replace an input or each other."""
+    seen = {path.resolve(): "is an input, and gridq never changes its inputs" for path in inputs}
+    for path in outputs:
+        try:
+            if _is_stream(path):
+                continue
+            if reason := seen.get(path.resolve()):
+                raise InputError(f"{path}: {reason}")
+            if path.is_dir():
+                raise InputError(f"{path}: is a folder, not a file")
+            seen[path.resolve()] = "is named for two outputs"
+            scratch = _scratch_beside(path)
+            scratch.touch()
+            scratch.unlink()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Replace the file in one step, so that a failure leaves what was there."""
+    data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    scratch = _scratch_beside(path)
+    try:
+        if _is_stream(path):
+            path.write_bytes(data)
+            return
+        with scratch.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            scratch.chmod(path.stat().st_mode)
+        scratch.replace(path.resolve())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    finally:
+        if os.path.lexists(scratch):
+            scratch.unlink()

@@ -1,0 +1,1 @@
+"""pandapower in and out: reading, checking, the array model and AC power flows."""

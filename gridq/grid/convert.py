@@ -1,0 +1,259 @@
+"""From a checked pandapower net to the array model."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+from pandapower.auxiliary import _init_runpp_options, _select_is_elements_numba
+from pandapower.build_branch import _build_branch_ppc
+from pandapower.build_bus import _build_bus_ppc, _calc_shunts_and_add_on_ppc
+from pandapower.pd2ppc import _init_ppc
+from pandapower.pypower import idx_brch, idx_bus
+
+from gridq.arrays import Bools, Complexes, Floats, Ints, Texts
+from gridq.errors import InputError
+from gridq.grid.check import BUS_COLUMNS, SWITCHED_TABLE, UNSUPPORTED
+from gridq.grid.model import Branches, Buses, Devices, Grid, Injections, Regulators
+from gridq.grid.read import one_line, quiet_pandapower
+
+_BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
+_DEMAND_SIGN = {
+    "load": 1,
+    "sgen": -1,
+    "storage": 1,
+    "motor": 1,
+    "ward": 1,
+    "gen": -1,
+    "asymmetric_load": 1,
+    "asymmetric_sgen": -1,
+}
+Rows = list[tuple[str, pd.DataFrame]]
+
+
+def to_grid(net: pp.pandapowerNet, origin: str) -> Grid:
+    try:
+        with quiet_pandapower():
+            case, options = _electrical_data(net)
+    except Exception as error:  # pandapower raises UserWarning, ValueError and others for faults in its tables
+        raise InputError(f"{origin}: pandapower cannot model it ({one_line(error)})") from error
+    buses = _buses(net, case)
+    branches = _branches(net, case, buses, options["switch_rx_ratio"])
+    usable = np.isfinite(branches.z_pu + branches.ratio + branches.shunt_pu.sum(axis=1))
+    if not usable.all():
+        raise InputError(f"{origin}: the data of {branches.labels(np.flatnonzero(~usable))} give no valid impedance")
+    slack = net.gen.slack.astype(bool)
+    return Grid(
+        origin=origin,
+        buses=buses,
+        branches=branches,
+        devices=_devices(net, branches),
+        injections=_injections(net),
+        sources=_regulators(net, [("ext_grid", net.ext_grid), ("gen", net.gen[slack])]),
+        generators=_regulators(net, [("gen", net.gen[~slack])]),
+        warnings=_warnings(net, branches),
+    )
+
+
+def _electrical_data(net: pp.pandapowerNet) -> tuple[dict[str, Any], dict[str, Any]]:
+    """pandapower's own per-unit data, with everything in service and no bus fused, so that rows keep their order."""
+    whole = copy.copy(net)
+    for table in (*BUS_COLUMNS, *UNSUPPORTED):
+        whole[table] = net[table].iloc[:0].copy() if table in ("switch", *UNSUPPORTED) else net[table].copy()
+    for table in ("bus", *_BRANCH_TABLES):
+        whole[table]["in_service"] = True
+    whole._pd2ppc_lookups = dict.fromkeys(("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc"))
+    fixed = {"check_connectivity": False, "init": "flat", "numba": False, "lightsim2grid": False}
+    _init_runpp_options(
+        whole,
+        algorithm="nr",
+        calculate_voltage_angles=True,
+        max_iteration="auto",
+        tolerance_mva=1e-8,
+        trafo_model="t",
+        trafo_loading="current",
+        enforce_p_lims=False,
+        enforce_q_lims=False,
+        voltage_depend_loads=True,
+        passed_parameters=fixed,  # the file's user_pf_options override the rest, as in runpp
+        **fixed,
+    )
+    whole._is_elements = _select_is_elements_numba(whole)
+    case = _init_ppc(whole)
+    for build in (_build_bus_ppc, _build_branch_ppc, _calc_shunts_and_add_on_ppc):
+        build(whole, case)
+    return case, whole._options
+
+
+def _identify(rows: Rows) -> tuple[Texts, Ints, Texts]:
+    names = [
+        None if pd.api.types.is_scalar(name) and pd.isna(name) else str(name)
+        for _, frame in rows
+        for name in frame.get("name", [None] * len(frame))
+    ]
+    return (
+        np.repeat([table for table, _ in rows], [len(frame) for _, frame in rows]),
+        np.concatenate([frame.index.to_numpy(np.int64) for _, frame in rows]),
+        np.array(names, dtype=object),
+    )
+
+
+def _numbers(frame: pd.DataFrame, column: str) -> Floats:
+    """A column that may be missing or hold gaps, which become NaN."""
+    if column not in frame:
+        return np.full(len(frame), np.nan)
+    return pd.to_numeric(frame[column], errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def _active(net: pp.pandapowerNet, frame: pd.DataFrame) -> Bools:
+    return frame.in_service.to_numpy(bool) & net.bus.in_service.loc[frame.bus].to_numpy(bool)
+
+
+def _buses(net: pp.pandapowerNet, case: dict[str, Any]) -> Buses:
+    data = case["bus"]
+    stars = np.full(len(net.trafo3w), np.nan)
+    loads = net.load[net.load.in_service.astype(bool)]
+    load_bus = net.bus.index.get_indexer(loads.bus)
+
+    def share(kind: str) -> Complexes:
+        """As in pandapower, the plain mean over a bus's loads applies to all of its demand."""
+        p, q = (np.bincount(load_bus, _numbers(loads, f"const_{kind}_{power}_percent"), len(data)) for power in "pq")
+        return (p + 1j * q) / 100 / np.maximum(np.bincount(load_bus, minlength=len(data)), 1)
+
+    return Buses(
+        *_identify([("bus", net.bus), ("trafo3w", net.trafo3w)]),
+        vn_kv=data[:, idx_bus.BASE_KV],
+        in_service=np.concatenate([net.bus.in_service.to_numpy(bool), np.ones(len(stars), bool)]),
+        geo=np.concatenate([net.bus.reindex(columns=["geo"]).geo.to_numpy(object), stars]),
+        min_vm_pu=np.concatenate([_numbers(net.bus, "min_vm_pu"), stars]),
+        max_vm_pu=np.concatenate([_numbers(net.bus, "max_vm_pu"), stars]),
+        shunt_pu=data[:, idx_bus.GS] + 1j * data[:, idx_bus.BS],
+        current_share=share("i"),
+        impedance_share=share("z"),
+    )
+
+
+def _branches(net: pp.pandapowerNet, case: dict[str, Any], buses: Buses, switch_rx_ratio: float) -> Branches:
+    """Lines, transformers, each side of the three-winding ones in turn, impedances, and last the couplers."""
+    data = case["branch"].real
+    couplers = net.switch[net.switch.et == "b"]
+    rows: Rows = [("line", net.line), ("trafo", net.trafo), *[("trafo3w", net.trafo3w)] * 3]
+    rows += [("impedance", net.impedance), ("switch", couplers)]
+    table, index, name = _identify(rows)
+
+    coupler_ends = np.column_stack([net.bus.index.get_indexer(couplers[end]) for end in ("bus", "element")])
+    ends = np.vstack([data[:, [idx_brch.F_BUS, idx_brch.T_BUS]], coupler_ends]).astype(np.int64)
+    coupler_z_pu = np.maximum(_numbers(couplers, "z_ohm"), 0) / buses.vn_kv[coupler_ends[:, 0]] ** 2
+    coupler_z_pu = coupler_z_pu * (switch_rx_ratio + 1j) / abs(switch_rx_ratio + 1j)
+    shunt = data[:, idx_brch.BR_G] + 1j * data[:, idx_brch.BR_B]
+    far_shunt = shunt + data[:, idx_brch.BR_G_ASYM] + 1j * data[:, idx_brch.BR_B_ASYM]
+    tap = np.where(data[:, idx_brch.TAP] == 0, 1, data[:, idx_brch.TAP])
+
+    # pandapower keeps a line charged from its live end, but drops any other branch at a bus that is out of service.
+    blocked = ~buses.in_service[ends]
+    blocked[table != "line"] = blocked[table != "line"].any(axis=1, keepdims=True)
+    return Branches(
+        table,
+        index,
+        name,
+        ends=ends,
+        z_pu=np.concatenate([(data[:, idx_brch.BR_R] + 1j * data[:, idx_brch.BR_X]) / net.sn_mva, coupler_z_pu]),
+        shunt_pu=np.vstack([np.column_stack([shunt, far_shunt]) * net.sn_mva / 2, np.zeros((len(couplers), 2))]),
+        ratio=np.concatenate([tap * np.exp(1j * np.radians(data[:, idx_brch.SHIFT])), np.ones(len(couplers))]),
+        rating_pu=_ratings_ka(net, len(ends)) * np.sqrt(3) * buses.vn_kv[ends],
+        max_loading_percent=np.concatenate([_numbers(frame, "max_loading_percent") for _, frame in rows]),
+        blocked=blocked,
+    )
+
+
+def _ratings_ka(net: pp.pandapowerNet, branches: int) -> Floats:
+    def winding(frame: pd.DataFrame, power: str, side: str) -> Floats:
+        return _numbers(frame, power) / _numbers(frame, f"vn_{side}_kv") / np.sqrt(3)
+
+    def derating(frame: pd.DataFrame) -> Floats:
+        return _numbers(frame, "df") * _numbers(frame, "parallel")
+
+    line = _numbers(net.line, "max_i_ka") * derating(net.line)
+    star = np.full(len(net.trafo3w), np.inf)
+    hv, mv, lv = (winding(net.trafo3w, f"sn_{side}_mva", side) for side in ("hv", "mv", "lv"))
+    trafo = [winding(net.trafo, "sn_mva", side) * derating(net.trafo) for side in ("hv", "lv")]
+    rated = np.hstack([[line, line], trafo, [hv, star], [star, mv], [star, lv]]).T
+    return np.vstack([np.where(rated > 0, rated, np.inf), np.full((branches - len(rated), 2), np.inf)])
+
+
+def _devices(net: pp.pandapowerNet, branches: Branches) -> Devices:
+    rows: Rows = [("switch", net.switch), *((table, net[table]) for table in _BRANCH_TABLES)]
+    table, index, name = _identify(rows)
+    ends = pd.DataFrame(
+        {
+            "table": np.repeat(branches.table, 2),
+            "index": np.repeat(branches.index, 2),
+            "bus": branches.ends.ravel(),
+            "branch": np.repeat(np.arange(len(branches)), 2),
+            "end": np.tile([0, 1], len(branches)),
+        }
+    )
+    # A flag, or a coupler, opens both ends of its own branches; any other switch opens the end at its bus.
+    whole = pd.DataFrame({"table": table, "index": index, "device": np.arange(len(index))}).merge(ends)
+    at_end = pd.DataFrame(
+        {
+            "table": net.switch.et.map(SWITCHED_TABLE).to_numpy(object),
+            "index": net.switch.element.to_numpy(np.int64),
+            "bus": net.bus.index.get_indexer(net.switch.bus),
+            "device": np.arange(len(net.switch)),
+        }
+    ).merge(ends)
+    cuts = np.vstack([frame[["device", "branch", "end"]].to_numpy(np.int64) for frame in (at_end, whole)])
+    closed = [frame["closed" if table == "switch" else "in_service"].to_numpy(bool) for table, frame in rows]
+    return Devices(table, index, name, closed=np.concatenate(closed), cuts=cuts)
+
+
+def _nominal_mva(table: str, frame: pd.DataFrame) -> Complexes:
+    def power(p: str, q: str) -> Complexes:
+        return _numbers(frame, p) + 1j * _numbers(frame, q)
+
+    if table == "ward":
+        return power("ps_mw", "qs_mvar")
+    if table == "gen":
+        return _numbers(frame, "p_mw") * ~frame.slack.to_numpy(bool) + 0j
+    if table == "motor":
+        p_mw = (
+            _numbers(frame, "pn_mech_mw") * _numbers(frame, "loading_percent") / _numbers(frame, "efficiency_percent")
+        )
+        return p_mw * (1 + 1j * np.tan(np.arccos(np.minimum(_numbers(frame, "cos_phi"), 1))))
+    if table.startswith("asymmetric"):
+        return np.sum([power(f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc"], axis=0)
+    return power("p_mw", "q_mvar")
+
+
+def _injections(net: pp.pandapowerNet) -> Injections:
+    rows = [(table, net[table]) for table in _DEMAND_SIGN]
+    scaling = np.concatenate([np.nan_to_num(_numbers(frame, "scaling"), nan=1) for _, frame in rows])
+    demand = [_DEMAND_SIGN[table] * _nominal_mva(table, frame) * _active(net, frame) for table, frame in rows]
+    return Injections(
+        *_identify(rows),
+        bus=np.concatenate([net.bus.index.get_indexer(frame.bus) for _, frame in rows]),
+        demand_mva=np.concatenate(demand) * scaling,
+        scaling=scaling,
+    )
+
+
+def _regulators(net: pp.pandapowerNet, tables: Rows) -> Regulators:
+    rows = [(table, frame[_active(net, frame)]) for table, frame in tables]
+    angle = np.radians(np.nan_to_num(np.concatenate([_numbers(frame, "va_degree") for _, frame in rows])))
+    return Regulators(
+        *_identify(rows),
+        bus=np.concatenate([net.bus.index.get_indexer(frame.bus) for _, frame in rows]),
+        voltage_pu=np.concatenate([_numbers(frame, "vm_pu") for _, frame in rows]) * np.exp(1j * angle),
+    )
+
+
+def _warnings(net: pp.pandapowerNet, branches: Branches) -> tuple[str, ...]:
+    found = []
+    unrated = np.flatnonzero((branches.table == "line") & np.isinf(branches.rating_pu[:, 0]))
+    if len(unrated):
+        found.append(f"No rating (max_i_ka) for {branches.labels(unrated)}: loading is not checked there.")
+    if len(net.get("controller", ())):
+        found.append("The file's controllers are not run: taps and setpoints stay as saved.")
+    return tuple(found)

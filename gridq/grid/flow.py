@@ -1,0 +1,137 @@
+"""AC power flows by pandapower: the figures that a result states."""
+
+from __future__ import annotations
+
+import copy
+import threading
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+import pandapower as pp
+
+from gridq.arrays import Bools, Complexes, Floats
+from gridq.errors import InputError
+from gridq.grid.model import Grid
+from gridq.grid.read import one_line, quiet_pandapower
+
+_STARTS: tuple[dict[str, object], ...] = ({}, {"tolerance_mva": 1e-6}, {"tolerance_mva": 1e-6, "init": "flat"})
+_LOCK = threading.Lock()  # the warning filters that quiet pandapower are shared by all threads
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """A row for each power flow. Dark buses have NaN voltages; a flow that did not converge has a NaN loss."""
+
+    loss_kw: Floats
+    voltage_pu: Complexes  # [row, bus]
+    power_mva: Complexes  # [row, branch, end], into the branch
+    current_pu: Floats  # [row, branch, end]
+    generator_mvar: Floats  # [row, generator]
+
+    @classmethod
+    def unsolved(cls, grid: Grid, rows: int) -> Flows:
+        ends = (rows, len(grid.branches), 2)
+        dark = np.full((rows, len(grid.buses)), np.nan, complex)
+        idle = np.zeros((rows, len(grid.generators)))
+        return cls(np.full(rows, np.nan), dark, np.zeros(ends, complex), np.zeros(ends), idle)
+
+    @property
+    def converged(self) -> Bools:
+        return np.isfinite(self.loss_kw)
+
+    def loading_percent(self, grid: Grid) -> Floats:
+        share = self.current_pu / grid.branches.rating_pu
+        return 100 * np.fmax(np.fmax(share[..., 0], share[..., 1]), 0)
+
+    def take(self, rows: slice | list[int]) -> Flows:
+        return Flows(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+class PowerFlow(Protocol):
+    name: str
+
+    def solve(self, states: Bools, factors: Floats | None = None) -> Flows:
+        """One flow for each row of states, with that row's factors on the injections."""
+
+
+def state_column(table: str) -> str:
+    return "closed" if table == "switch" else "in_service"
+
+
+class PandapowerFlow:
+    name = "pandapower"
+
+    def __init__(self, net: pp.pandapowerNet, grid: Grid) -> None:
+        self._net = copy.deepcopy(net)
+        self._grid = grid
+        self._solved: dict[bytes, Flows] = {}
+
+    def solve(self, states: Bools, factors: Floats | None = None) -> Flows:
+        flows = Flows.unsolved(self._grid, len(states))
+        for row, state in enumerate(states):
+            with _LOCK, quiet_pandapower():
+                self._set(state, 1.0 if factors is None else factors[row])
+                if self._run():
+                    self._read(flows, row)
+        return flows
+
+    def solve_one(self, state: Bools) -> Flows:
+        """The flow at the file's loads, remembered for the few states that a result needs more than once."""
+        key = state.tobytes()
+        flows = self._solved.get(key) or self.solve(state[None])
+        self._solved = dict([*self._solved.items(), (key, flows)][-8:])
+        return flows
+
+    def _set(self, state: Bools, factors: Floats | float) -> None:
+        devices, injections = self._grid.devices, self._grid.injections
+        for table in np.unique(devices.table):
+            self._net[table][state_column(table)] = state[devices.table == table]
+        for table in ("load", "sgen"):
+            self._net[table]["scaling"] = (injections.scaling * factors)[injections.table == table]
+
+    def _run(self) -> bool:
+        for start in _STARTS:
+            try:
+                pp.runpp(self._net, numba=False, lightsim2grid=False, **start)
+            except (pp.LoadflowNotConverged, FloatingPointError):
+                continue
+            except Exception as error:  # such as two setpoints on one bus
+                raise InputError(f"{self._grid.origin}: pandapower cannot solve it ({one_line(error)})") from error
+            return True
+        return False
+
+    def _read(self, flows: Flows, row: int) -> None:
+        net, grid = self._net, self._grid
+        vm_pu = np.concatenate([net.res_bus.vm_pu, net.res_trafo3w.vm_internal_pu])
+        va_degree = np.concatenate([net.res_bus.va_degree, net.res_trafo3w.va_internal_degree])
+        flows.voltage_pu[row] = vm_pu * np.exp(1j * np.radians(va_degree))
+        flows.generator_mvar[row] = np.nan_to_num(net.res_gen.q_mvar.loc[grid.generators.index].to_numpy(float))
+
+        # The results stand in the order of the grid's branches; None is a star point, which pandapower leaves out.
+        couplers = net.res_switch[(net.switch.et == "b").to_numpy()] if len(net.switch) else net.res_switch.iloc[:0]
+        couplers = couplers.assign(i_from_ka=couplers.i_ka, i_to_ka=couplers.i_ka)
+        groups = [
+            (net.res_line, "from", "to"),
+            (net.res_trafo, "hv", "lv"),
+            (net.res_trafo3w, "hv", None),
+            (net.res_trafo3w, None, "mv"),
+            (net.res_trafo3w, None, "lv"),
+            (net.res_impedance, "from", "to"),
+            (couplers, "from", "to"),
+        ]
+
+        def gather(pattern: str) -> Floats:
+            columns = [
+                [table[pattern.format(side)].to_numpy(float) if side else np.zeros(len(table)) for side in sides]
+                for table, *sides in groups
+            ]
+            return np.hstack(columns).T
+
+        power = np.nan_to_num(gather("p_{}_mw") + 1j * gather("q_{}_mvar"))
+        flows.loss_kw[row] = 1e3 * power.real.sum()
+        windings = np.flatnonzero(grid.branches.table == "trafo3w").reshape(3, -1)
+        power[windings[0], 1] = -power[windings[0], 0]
+        power[windings[1:], 0] = -power[windings[1:], 1]
+        flows.power_mva[row] = power
+        flows.current_pu[row] = gather("i_{}_ka") * np.sqrt(3) * grid.buses.vn_kv[grid.branches.ends]

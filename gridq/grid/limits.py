@@ -1,0 +1,72 @@
+"""Voltage bands and loading limits, and how far a power flow is outside them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridq.arrays import Floats, ReadOnlyArrays
+from gridq.errors import InputError
+from gridq.grid.flow import Flows
+from gridq.grid.model import Grid
+
+DEFAULT_VMIN_PU, DEFAULT_VMAX_PU, DEFAULT_LOADING_PERCENT = 0.9, 1.1, 100.0
+TOLERANCE = 1e-8  # relative: a source that stands exactly on its limit is within it
+
+
+@dataclass(frozen=True, eq=False)
+class Limits(ReadOnlyArrays):
+    """An absent limit is 0 (lowest voltage) or infinite."""
+
+    vmin_pu: Floats
+    vmax_pu: Floats
+    loading_percent: Floats
+
+    @classmethod
+    def none(cls, grid: Grid) -> Limits:
+        return cls(np.zeros(len(grid.buses)), np.full(len(grid.buses), np.inf), np.full(len(grid.branches), np.inf))
+
+    @classmethod
+    def of(
+        cls,
+        grid: Grid,
+        vmin_pu: float | None = None,
+        vmax_pu: float | None = None,
+        loading_percent: float | None = None,
+    ) -> Limits:
+        """Each limit is the one given, else the file's, else the default."""
+
+        def choose(given: float | None, in_file: Floats, default: float) -> Floats:
+            stated = in_file > 0  # pandapower fills the gaps of a limit column with NaN or 0
+            return np.where(stated, in_file, default) if given is None else np.full(len(in_file), float(given))
+
+        buses = grid.buses
+        real = buses.table == "bus"
+        low = np.where(real, choose(vmin_pu, buses.min_vm_pu, DEFAULT_VMIN_PU), 0)
+        high = np.where(real, choose(vmax_pu, buses.max_vm_pu, DEFAULT_VMAX_PU), np.inf)
+        if len(crossed := np.flatnonzero((low > high) & buses.in_service)):
+            raise InputError(
+                f"{grid.origin}: table 'bus': the lowest voltage allowed at {buses.labels(crossed, 3)} "
+                f"({low[crossed[0]]:g} pu) is above the highest ({high[crossed[0]]:g} pu)"
+            )
+        return cls(low, high, choose(loading_percent, grid.branches.max_loading_percent, DEFAULT_LOADING_PERCENT))
+
+    @property
+    def any(self) -> bool:
+        return bool(np.isfinite(self.vmax_pu).any())
+
+    def excess(self, grid: Grid, flows: Flows) -> tuple[Floats, Floats, Floats]:
+        """How far each bus is under and over its band, and each branch over its limit, relative to that limit.
+
+        Negative values are margins. Dark buses have the widest.
+        """
+        vm_pu = np.abs(flows.voltage_pu)
+        under = np.fmax(1 - vm_pu / np.maximum(self.vmin_pu, 1e-9), -1)
+        over = np.fmax(vm_pu / self.vmax_pu - 1, -1)
+        return under, over, flows.loading_percent(grid) / self.loading_percent - 1
+
+    def worst(self, grid: Grid, flows: Flows) -> Floats:
+        """The largest relative violation of each flow: 0 within limits, infinite without convergence."""
+        worst = np.max([excess.max(axis=1, initial=0) for excess in self.excess(grid, flows)], axis=0)
+        return np.where(flows.converged, worst * (worst > TOLERANCE), np.inf)

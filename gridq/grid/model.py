@@ -1,0 +1,153 @@
+"""The immutable array model of a grid.
+
+Per-unit values are on a base of 1 MVA, so that powers read as MW. Buses, branches and devices are referred to by
+their position in these arrays; `Elements` remembers what the user calls them. A *state* is one boolean a device,
+true where it is closed or in service.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gridq.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, Texts
+from gridq.graphs import components
+
+TRANSFORMERS = ("trafo", "trafo3w")
+
+
+@dataclass(frozen=True, eq=False)
+class Elements(ReadOnlyArrays):
+    table: Texts
+    index: Ints
+    name: Texts  # str or None
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def label(self, position: int) -> str:
+        return f"{self.table[position]}:{self.index[position]}"
+
+    def describe(self, position: int) -> str:
+        name = self.name[position]
+        return self.label(position) + (f" ({name})" if name and name != str(self.index[position]) else "")
+
+    def labels(self, positions: Ints | list[int], most: int = 8) -> str:
+        """A short list for a message."""
+        names = list(dict.fromkeys(self.label(position) for position in positions))
+        return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Elements):
+    """The user's buses, then the star point of each three-winding transformer."""
+
+    vn_kv: Floats
+    in_service: Bools
+    geo: Texts  # GeoJSON as in the file, or anything else where it has none
+    min_vm_pu: Floats  # NaN where the file has none
+    max_vm_pu: Floats
+    shunt_pu: Complexes
+    current_share: Complexes  # of the bus's demand, the part that goes with |V|: of P (real) and of Q (imaginary)
+    impedance_share: Complexes  # likewise with |V|²
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Elements):
+    """π branches behind an ideal transformer at end 0. A bus coupler is a branch of the table `switch`."""
+
+    ends: Ints  # [branch, 2]
+    z_pu: Complexes
+    shunt_pu: Complexes  # [branch, 2]
+    ratio: Complexes
+    rating_pu: Floats  # [branch, 2]: the current at 100% loading; infinite where there is none
+    max_loading_percent: Floats  # NaN where the file has none
+    blocked: Bools  # [branch, 2]: open in every state, since a bus is out of service
+
+    def hanging_pu(self, end: int) -> Complexes:
+        """The admittance seen at `end` of each branch while its other end is open."""
+        near, far = self.shunt_pu[:, end], self.shunt_pu[:, 1 - end]
+        return (near + far / (1 + self.z_pu * far)) / (np.abs(self.ratio) ** 2 if end == 0 else 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Devices(Elements):
+    """Everything that has a state: each switch, and the `in_service` flag of each branch element."""
+
+    closed: Bools  # the state in the file
+    cuts: Ints  # rows of (device, branch, end): the branch ends that a device opens
+
+    @property
+    def is_switch(self) -> Bools:
+        return self.table == "switch"
+
+
+@dataclass(frozen=True, eq=False)
+class Injections(Elements):
+    bus: Ints
+    demand_mva: Complexes  # with `scaling` applied; generation is negative, and zero when out of service
+    scaling: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Regulators(Elements):
+    """Elements that hold their bus at a voltage."""
+
+    bus: Ints
+    voltage_pu: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    origin: str  # the file, for messages
+    buses: Buses
+    branches: Branches
+    devices: Devices
+    injections: Injections
+    sources: Regulators  # external grids and slack generators
+    generators: Regulators  # hold a voltage magnitude, but no island
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def _cut_matrix(self) -> sparse.csr_array:
+        device, branch, end = self.devices.cuts.T
+        shape = (2 * len(self.branches), len(self.devices))
+        return sparse.csr_array((np.ones(len(device), np.int32), (2 * branch + end, device)), shape=shape)
+
+    def connected(self, states: Bools) -> Bools:
+        """[..., branch, 2]: which branch ends are joined to their bus, for one state or a row each."""
+        cut = (self._cut_matrix @ (~states).T).T > 0
+        return ~cut.reshape(*states.shape[:-1], len(self.branches), 2) & ~self.branches.blocked
+
+    def reached(self, conducting: Bools) -> Bools:
+        """The buses that these branches join to a source."""
+        island = components(len(self.buses), self.branches.ends[conducting])
+        return np.isin(island, island[self.sources.bus])
+
+    def supplied(self, state: Bools) -> Bools:
+        return self.reached(self.connected(state).all(axis=1))
+
+    def bus_demand_mva(self, factors: Floats | None = None) -> Complexes:
+        """[row, bus]: the net demand at 1 pu, with a row of factors on the injections for each row."""
+        count = len(self.injections)
+        gather = sparse.csr_array(
+            (self.injections.demand_mva, (self.injections.bus, np.arange(count))), shape=(len(self.buses), count)
+        )
+        return (gather @ (np.ones((1, count)) if factors is None else factors).T).T
+
+    def load_demand_mva(self, factors: Floats | None, vm_pu: Floats) -> Complexes:
+        """The same at these voltage magnitudes."""
+        demand = self.bus_demand_mva(factors)
+        change = self.buses.current_share * (vm_pu - 1) + self.buses.impedance_share * (vm_pu**2 - 1)
+        return demand + demand.real * change.real + 1j * demand.imag * change.imag
+
+    @cached_property
+    def load_mw(self) -> Floats:
+        """What each bus's consumers draw, not netted against its generation."""
+        injections = self.injections
+        consumes = ~np.isin(injections.table, ("sgen", "gen", "asymmetric_sgen"))
+        drawn = np.maximum(injections.demand_mva.real, 0) * consumes
+        return np.bincount(injections.bus, drawn, len(self.buses)).astype(float)

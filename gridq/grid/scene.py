@@ -1,0 +1,22 @@
+"""What a report needs in order to draw a grid."""
+
+from dataclasses import dataclass
+
+from gridq.arrays import Bools
+from gridq.grid.flow import Flows
+from gridq.grid.limits import Limits
+from gridq.grid.model import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    state: Bools
+    flows: Flows  # one row
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    grid: Grid
+    limits: Limits
+    before: Snapshot
+    after: Snapshot

@@ -1,0 +1,185 @@
+"""The one adapter to PuLP and HiGHS: linear models whose squares are approximated from below by tangent cuts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+import pulp
+
+from gridq.arrays import Floats
+from gridq.clock import Deadline
+from gridq.errors import SolverError
+
+Variable = pulp.LpVariable
+total = pulp.lpSum
+_Status = highspy.HighsModelStatus
+_NONE_LEFT = (_Status.kInfeasible, _Status.kObjectiveBound)
+
+# A search starts with a good incumbent, so its time is better spent on the bound than on HiGHS's heuristics.
+_OPTIONS = {
+    "mip_improving_solution_save": True,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 2,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`bound` is valid however the run ended: infinite if nothing is feasible, and minus infinity if it has none."""
+
+    bound: float
+    solutions: list[Floats]  # best first; read them with `Model.value`
+    finished: bool
+
+
+@dataclass(frozen=True)
+class Square:
+    """`loss · scale ≥ weight · flow²`. With a binary as the scale, this is the perspective of the square."""
+
+    loss: Variable
+    flow: Variable
+    scale: Variable
+    weight: float
+
+
+class Model:
+    """A minimisation, written in PuLP. HiGHS keeps it between solves, so that later rows do not cost a fresh start."""
+
+    def __init__(self) -> None:
+        self._problem = pulp.LpProblem("gridq", pulp.LpMinimize)
+        self._variables: list[Variable] = []
+        self._highs: highspy.Highs | None = None
+        self._constant = 0.0
+        self._tangents: list[list[float]] = []
+        self.squares: list[Square] = []
+
+    def variable(self, low: float | None = 0.0, high: float | None = None, integer: bool = False) -> Variable:
+        kind = pulp.LpInteger if integer else pulp.LpContinuous
+        self._variables.append(self._problem.add_variable(f"x{len(self._variables):08}", low, high, kind))
+        return self._variables[-1]
+
+    def binary(self) -> Variable:
+        return self.variable(0, 1, integer=True)
+
+    def square(self, flow: Variable, scale: Variable, weight: float) -> Variable:
+        """A variable that is at least `weight · flow² / scale`, as far as the cuts so far enforce it."""
+        self.squares.append(Square(self.variable(), flow, scale, weight))
+        self._tangents.append([0.0])
+        return self.squares[-1].loss
+
+    def minimise(self, objective: pulp.LpAffineExpression) -> None:
+        """Call once, after the last variable is made."""
+        objective = pulp.LpAffineExpression(objective)
+        self._constant = objective.constant  # HiGHS leaves it out of its bounds
+        for variable in self._variables:  # PuLP passes on only the variables that it sees used
+            objective.setdefault(variable, 0.0)
+        self._problem.setObjective(objective)
+        solver = pulp.HiGHS(mip=False, msg=False, threads=1, **_OPTIONS)
+        solver.createAndConfigureSolver(self._problem)
+        solver.buildSolverModel(self._problem)
+        self._highs = self._problem.solverModel
+
+    def require(self, constraint: pulp.LpConstraint) -> None:
+        if self._highs is None:
+            self._problem.addConstraint(constraint)
+            return
+        low, high = constraint.getLb(), constraint.getUb()
+        columns = [variable.index for variable in constraint.keys()]  # noqa: SIM118 (not a dict)
+        bounds = -np.inf if low is None else low, np.inf if high is None else high
+        self._highs.addRow(*bounds, len(columns), columns, list(constraint.values()))
+
+    @staticmethod
+    def value(solution: Floats, variable: Variable) -> float:
+        return float(solution[variable.index])
+
+    def objective(self, solution: Floats) -> float:
+        return self._constant + sum(weight * solution[each.index] for each, weight in self._problem.objective.items())
+
+    def touch(self, number: int, point: float, tolerance: float) -> bool:
+        """Make a square exact at `flow / scale = point`, unless it is already within `tolerance` there."""
+        assert self._highs is not None
+        square, known = self.squares[number], self._tangents[number]
+        if square.weight * min((point - other) ** 2 for other in known) <= tolerance:
+            return False
+        known.append(point)
+        columns = [square.loss.index, square.flow.index, square.scale.index]
+        self._highs.addRow(0, np.inf, 3, columns, [1, -2 * square.weight * point, square.weight * point**2])
+        return True
+
+    def cut_off(self, solution: Floats, tolerance: float) -> int:
+        """Add a tangent wherever this solution understates a square by more than `tolerance`."""
+        added = 0
+        for number, square in enumerate(self.squares):
+            scale = solution[square.scale.index]
+            if scale > 1e-4:
+                added += self.touch(number, solution[square.flow.index] / scale, tolerance / scale)
+        return added
+
+    def solve(self, deadline: Deadline, relaxed: bool = False, cutoff: float = np.inf, gap: float = 0.0) -> Outcome:
+        """Solutions at or above `cutoff` are of no interest; the bound is then at most the cutoff."""
+        highs = self._highs
+        assert highs is not None
+        if deadline.expired():
+            return Outcome(-np.inf, [], False)
+        integers = [variable.index for variable in self._variables if variable.cat == pulp.LpInteger]
+        relaxed = relaxed or not integers
+        highs.changeColsIntegrality(len(integers), integers, np.full(len(integers), not relaxed, np.uint8))
+        # HiGHS counts the time of an LP from the model's first run, and that of a MIP from its own start.
+        highs.setOptionValue("time_limit", deadline.remaining_s + (highs.getRunTime() if relaxed else 0))
+        highs.setOptionValue("objective_bound", np.inf if relaxed else float(cutoff - self._constant))
+        highs.setOptionValue("mip_rel_gap", gap)
+        if not relaxed:
+            highs.clearSolver()
+        highs.run()
+
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status in _NONE_LEFT:
+            return Outcome(np.inf if relaxed else cutoff, [], True)
+        if status == _Status.kTimeLimit:
+            deadline.mark_cut()
+        elif status != _Status.kOptimal:
+            raise SolverError(f"HiGHS stopped with the status '{highs.modelStatusToString(status)}'")
+        finished = status == _Status.kOptimal
+        if relaxed:
+            solutions = [np.array(highs.getSolution().col_value)] if finished else []
+            return Outcome(info.objective_function_value + self._constant if finished else -np.inf, solutions, finished)
+        found = [highs.getSolution()] if info.primal_solution_status == highspy.kSolutionStatusFeasible else []
+        solutions = [np.array(each.col_value) for each in [*found, *highs.getSavedMipSolutions()[::-1]]]
+        return Outcome(min(info.mip_dual_bound + self._constant, cutoff), solutions, finished)
+
+    def exclude(self, solution: Floats, binaries: Iterable[Variable]) -> None:
+        """Forbid the values that these binaries have in this solution."""
+        self.require(total(1 - each if solution[each.index] > 0.5 else each for each in binaries) >= 1)
+
+    def close_gap(
+        self, incumbent: float, true_value: Callable[[Floats], float], gap: float, tolerance: float, deadline: Deadline
+    ) -> float:
+        """Solve, cut and repeat until no solution can beat the best by `gap`; returns a lower bound on all of them.
+
+        `true_value` gives a solution's real objective, or infinity if it is not really feasible. It must also exclude
+        that solution. The bound is infinite only if nothing is feasible.
+        """
+        bound = -np.inf
+        while True:  # cuts are cheap on the relaxation
+            outcome = self.solve(deadline, relaxed=True)
+            rise, bound = outcome.bound - bound, max(bound, outcome.bound)
+            if not outcome.solutions or not self.cut_off(outcome.solutions[0], tolerance) or 0 < rise < tolerance:
+                break
+        while bound < incumbent * (1 - gap):
+            outcome = self.solve(deadline, cutoff=incumbent * (1 - gap), gap=gap / 4)
+            for solution in outcome.solutions:
+                self.cut_off(solution, tolerance)
+                incumbent = min(incumbent, true_value(solution))
+            bound = max(bound, outcome.bound)
+            if not outcome.finished or not outcome.solutions:
+                break
+        return min(bound, incumbent)

@@ -1,0 +1,1 @@
+"""Quantum algorithms and the means to run them. Knows nothing of grids."""

@@ -1,0 +1,64 @@
+"""Restoration for every line in turn: is the grid N-1 secure by switching?"""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from gridq.clock import Deadline
+from gridq.reconfiguration.isolation import Isolation, isolate
+from gridq.reconfiguration.order import order_moves
+from gridq.reconfiguration.planning import Assessor, choose, status_of
+from gridq.reconfiguration.restoration import binding_limit, dark_buses, find_scope
+from gridq.reconfiguration.result import OutageRow, OutageTable
+from gridq.reconfiguration.steps import check_steps
+from gridq.reconfiguration.study import Study
+
+log = logging.getLogger(__name__)
+
+_SECURE = ("restored", "improved", "unchanged", "made_radial")
+
+
+def each_outage(study: Study) -> OutageTable:
+    grid, devices = study.grid, study.grid.devices
+    study.request = replace(study.request, method="anneal")
+    deadline = Deadline.after(study.request.time_limit)
+    intact = find_scope(study, Isolation.none(grid), np.random.default_rng(0), deadline).problem
+    lines = np.flatnonzero((devices.table == "line") & devices.closed).tolist()
+    rows = []
+    for done, line in enumerate(lines):
+        log.info("outage %d of %d", done + 1, len(lines))
+        rows.append(_row(study, line, deadline))
+    warnings = study.warnings(intact)
+    if skipped := sum(row.status == "not_run" for row in rows):
+        warnings.append(f"The time limit left {skipped} of {len(rows)} outages unsearched; raise --time-limit.")
+    secure = all(row.status in _SECURE for row in rows)
+    return OutageTable(grid.origin, secure, tuple(rows), int(study.request.seed), deadline.cut, tuple(warnings))
+
+
+def _row(study: Study, line: int, deadline: Deadline) -> OutageRow:
+    grid, assessed = study.grid, Assessor(study)
+    isolation = isolate(grid, [line], study.operable, study.locked, refuse_locked=False)
+    label, name = grid.devices.label(line), grid.devices.name[line]
+    lost_mw = float(grid.load_mw[study.served & ~grid.supplied(isolation.state)].sum())
+    if deadline.expired():
+        return OutageRow(label, name, "not_run", lost_mw)
+    choice = choose(study, isolation, assessed, deadline)
+    problem, after = choice.scope.problem, assessed(choice.state).figures
+    dark = dark_buses(study, isolation, choice.scope, choice.state)
+    unsupplied_mw = sum(bus.load_mw for bus in dark if bus.reason != "dark_as_given")
+    return OutageRow(
+        outage=label,
+        name=name,
+        status=status_of(study, problem, after, choice.state),
+        lost_mw=lost_mw,
+        restored_mw=float(grid.load_mw[grid.supplied(choice.state) & ~grid.supplied(isolation.state)].sum()),
+        unsupplied_mw=float(unsupplied_mw),
+        loss_kw=after.loss_kw,
+        vmin_pu=after.vmin_pu,
+        max_loading_percent=after.max_loading_percent,
+        binding_limit=binding_limit(choice.scope, dark, after.violations) if after.converged else "voltage collapse",
+        actions=tuple(check_steps(problem, isolation.opened, order_moves(problem, choice.state))[0]),
+    )

@@ -1,0 +1,116 @@
+"""The figures that a result states about one state of the grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridq.arrays import Bools, Floats
+from gridq.grid.flow import Flows, PowerFlow
+from gridq.grid.limits import TOLERANCE, Limits
+from gridq.grid.model import Grid
+from gridq.grid.profile import MOST_EXACT_PERIODS, Profile
+from gridq.reconfiguration.result import Figures, Violation
+from gridq.reconfiguration.study import Study
+from gridq.results import known
+
+_BUS_FLOWS_PER_BATCH = 300_000
+_MOST_RECOMPUTED_PERIODS = 6
+
+
+def violations(grid: Grid, limits: Limits, flows: Flows, periods: list[int] | None = None) -> tuple[Violation, ...]:
+    """Each violated limit once, at its worst over the rows; the worst first."""
+    vm_pu = np.abs(flows.voltage_pu)
+    kinds = (
+        ("undervoltage", grid.buses, vm_pu, limits.vmin_pu),
+        ("overvoltage", grid.buses, vm_pu, limits.vmax_pu),
+        ("overload", grid.branches, flows.loading_percent(grid), limits.loading_percent),
+    )
+    found = []
+    for (kind, elements, values, limit), excess in zip(kinds, limits.excess(grid, flows), strict=True):
+        for place in np.flatnonzero(excess.max(axis=0) > TOLERANCE):
+            row = excess[:, place].argmax()
+            element = str(elements.table[place]), int(elements.index[place]), elements.name[place]
+            figures = float(values[row, place]), float(limit[place]), float(excess[row, place])
+            found.append(Violation(*element, kind, *figures, None if periods is None else periods[row] + 1))
+    worst_first = sorted(found, key=lambda violation: -violation.excess)
+    # The windings of a three-winding transformer are one element.
+    once = {(each.element, each.index, each.kind): each for each in reversed(worst_first)}
+    return tuple(sorted(once.values(), key=lambda violation: -violation.excess))
+
+
+def extremes(grid: Grid, flows: Flows) -> Floats:
+    """[row, 3]: the lowest and highest voltage and the highest loading; NaN without convergence."""
+    vm_pu = np.abs(flows.voltage_pu[:, grid.buses.table == "bus"])
+    columns = (
+        np.fmin.reduce(vm_pu, axis=1),
+        np.fmax.reduce(vm_pu, axis=1),
+        flows.loading_percent(grid).max(axis=1, initial=0),
+    )
+    return np.where(flows.converged[:, None], np.column_stack(columns), np.nan)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    figures: Figures
+    mean_loss_kw: float | None  # over the profile, or at the file's loads
+    worst_periods: tuple[int, ...] = ()  # those that break limits most
+
+    @property
+    def violation(self) -> float:
+        if self.mean_loss_kw is None:
+            return np.inf
+        return self.figures.violations[0].excess if self.figures.violations else 0.0
+
+
+def assess(study: Study, state: Bools) -> Assessment:
+    """By pandapower. With a profile, the extremes and violations are those of its periods."""
+    grid, flows = study.grid, study.exact.solve_one(state)
+    loss_kw = mean_loss_kw = known(flows.loss_kw[0])
+    unsupplied_mw = float(grid.load_mw[~grid.supplied(state)].sum())
+    energy_kwh, periods, worst_periods = None, None, ()
+    if profile := study.profile:
+        if len(profile.hours) <= MOST_EXACT_PERIODS:
+            periods, energy_kwh = list(range(len(profile.hours))), None
+        else:
+            periods, worst_periods, energy_kwh = _scan(study, profile, study.flow, state)
+        flows = study.exact.solve(np.tile(state, (len(periods), 1)), profile.factors(np.array(periods)))
+        if energy_kwh is None:
+            energy_kwh = float(flows.loss_kw @ profile.hours)
+        energy_kwh = known(energy_kwh) if flows.converged.all() else None
+        mean_loss_kw = None if energy_kwh is None else energy_kwh / float(profile.hours.sum())
+    low, high, loading = extremes(grid, flows).T
+    figures = Figures(
+        converged=mean_loss_kw is not None,
+        loss_kw=loss_kw,
+        vmin_pu=known(low.min()),
+        vmax_pu=known(high.max()),
+        max_loading_percent=known(loading.max()),
+        unsupplied_mw=unsupplied_mw,
+        violations=violations(grid, study.limits, flows, periods),
+        energy_loss_kwh=energy_kwh,
+    )
+    return Assessment(figures, mean_loss_kw, worst_periods)
+
+
+def _scan(study: Study, profile: Profile, flow: PowerFlow, state: Bools) -> tuple[list[int], tuple[int, ...], float]:
+    """A flow for every period. Returns the periods worth recomputing, those that break limits, and the energy loss."""
+    grid, count = study.grid, len(profile.hours)
+    loss_kw, figures = np.empty(count), np.empty((count, 3))
+    size = max(1, _BUS_FLOWS_PER_BATCH // len(grid.buses))
+    peaks: list[Floats] = []  # by batch: each limit's greatest excess, and its period
+    for first in range(0, count, size):
+        rows = slice(first, min(first + size, count))
+        flows = flow.solve(np.tile(state, (rows.stop - first, 1)), profile.factors(rows))
+        loss_kw[rows], figures[rows] = flows.loss_kw, extremes(grid, flows)
+        excess = np.hstack(study.limits.excess(grid, flows))
+        peaks.append(np.array([excess.max(axis=0), first + excess.argmax(axis=0)]))
+    excess, period = np.moveaxis(np.array(peaks), 1, 0)
+    worst, worst_period = excess.max(axis=0), period[excess.argmax(axis=0), np.arange(excess.shape[1])]
+    breaking = worst_period[np.argsort(-worst, kind="stable")[: (worst > TOLERANCE).sum()]]
+    failing = np.flatnonzero(np.isnan(loss_kw))[:1]
+    critical = list(dict.fromkeys(int(period) for period in (*failing, *breaking)))
+    extreme = figures[:, 0].argmin(), figures[:, 1].argmax(), figures[:, 2].argmax()
+    recomputed = sorted({*critical[: 4 * _MOST_RECOMPUTED_PERIODS], *map(int, extreme)})
+    return recomputed, tuple(critical[:_MOST_RECOMPUTED_PERIODS]), float(loss_kw @ profile.hours)

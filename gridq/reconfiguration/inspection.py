@@ -1,0 +1,40 @@
+"""What MDST+ makes of a grid, without solving it."""
+
+import numpy as np
+
+from gridq.graphs import components
+from gridq.reconfiguration.mdst.reduction import count_trees, find_chains
+from gridq.reconfiguration.result import Inspection
+from gridq.reconfiguration.study import Study
+from gridq.reconfiguration.switching import make_switching, resolve_mode
+
+
+def inspect_study(study: Study) -> Inspection:
+    grid = study.grid
+    switching = make_switching(grid, grid.devices.closed, study.operable & ~study.locked, study.served)
+    problem = study.problem(study.judge(switching), study.served)
+    network, reduction = problem.network, problem.nominal
+    core, real = reduction.core, grid.buses.table == "bus"
+    count, log10 = count_trees(reduction)
+    warnings = study.warnings(problem)
+    if not study.exact.solve_one(grid.devices.closed).converged[0]:
+        warnings.append("The power flow of the grid as given does not converge.")
+    return Inspection(
+        case=grid.origin,
+        buses=int(real.sum()),
+        supplied_buses=int((real & study.served).sum()),
+        sources=len(grid.sources),
+        switching=resolve_mode(grid, study.request.switchable),
+        switchable=int(network.switchable.sum()),
+        loops=len(network.ends) - network.nodes + 1,
+        radial=not (network.closed_in_base & ~problem.start).any(),
+        blocks=int(components(network.nodes, network.ends[~network.switchable]).max()) + 1,
+        pendant_edges=int((~network.on_a_loop(problem.start) & (network.branch >= 0)).sum()),
+        core_nodes=core.nodes,
+        core_edges=len(core.ends),
+        chains=len(find_chains(core.nodes, core.ends)),
+        parts=tuple(sorted(np.bincount(reduction.part[~reduction.start]).tolist(), reverse=True)),
+        radial_configurations=count,
+        log10=log10,
+        warnings=tuple(warnings),
+    )

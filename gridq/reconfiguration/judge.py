@@ -1,0 +1,113 @@
+"""Ranks states by AC power flow: limits first, then supply, then losses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridq.arrays import Bools
+from gridq.clock import Deadline
+from gridq.grid.flow import Flows, PandapowerFlow, PowerFlow
+from gridq.grid.limits import Limits
+from gridq.grid.profile import Periods
+from gridq.reconfiguration.switching import Switching
+
+# Each action counts as this share of the loss, so that of two equal plans the shorter wins.
+ACTION_SHARE = 1e-6
+DARK_BUS_MW = 1e-6  # so that a bus without load is restored too
+
+
+class Score(NamedTuple):
+    """Lower is better, field by field. The first three are rounded, so that noise does not break a tie."""
+
+    violation: float  # the worst, relative to its limit; infinite without a power flow
+    all_violations: float  # their sum, in a restoration: no load is picked up at the price of a lesser violation
+    dark_mw: float
+    cost_kw: float
+    loss_kw: float  # the mean over the periods
+
+
+UNUSABLE = Score(np.inf, np.inf, np.inf, np.inf, np.inf)
+
+
+def rounded_violation(worst: Any) -> Any:
+    """Up, so that the slightest violation still ranks behind none."""
+    return np.ceil(worst * 1e6) / 1e6
+
+
+class Judge:
+    def __init__(
+        self,
+        switching: Switching,
+        flow: PowerFlow,
+        limits: Limits,
+        periods: Periods,
+        max_actions: int | None,
+        restorable: Bools,
+    ) -> None:
+        self.switching, self.flow, self.limits, self.periods = switching, flow, limits, periods
+        self.max_actions, self.restorable = max_actions, restorable
+        self.grid = switching.grid
+        self._scores: dict[bytes, Score] = {}
+
+    def using(self, flow: PowerFlow) -> Judge:
+        return Judge(self.switching, flow, self.limits, self.periods, self.max_actions, self.restorable)
+
+    @property
+    def batch_size(self) -> int:
+        """How many states make a fraction of a second's work. Depends on sizes alone, so that runs repeat."""
+        flows = 16 if isinstance(self.flow, PandapowerFlow) else 200_000 // (len(self.grid.buses) + 50)
+        return max(1, flows // len(self.periods))
+
+    def flows(self, state: Bools) -> Flows:
+        """A row for each period."""
+        return self._solve(state[None])
+
+    def _solve(self, states: Bools) -> Flows:
+        factors = self.periods.factors
+        if factors is None and len(states) == 1 and isinstance(self.flow, PandapowerFlow):
+            return self.flow.solve_one(states[0])
+        rows = np.repeat(states, len(self.periods), axis=0)
+        return self.flow.solve(rows, None if factors is None else np.tile(factors, (len(states), 1)))
+
+    def score(self, state: Bools) -> Score:
+        return self.scores([state])[0]
+
+    def scores(self, states: Sequence[Bools], deadline: Deadline | None = None) -> list[Score]:
+        """States that take too many actions are unusable, and so are those after the first batch once time is up."""
+        keys = [np.packbits(state).tobytes() for state in states]
+        new = [
+            (key, state)
+            for key, state in dict(zip(keys, states, strict=True)).items()
+            if key not in self._scores
+            and (self.max_actions is None or self.switching.actions(state) <= self.max_actions)
+        ]
+        for first in range(0, len(new), self.batch_size):
+            if first and deadline and deadline.expired():
+                break
+            batch = dict(new[first : first + self.batch_size])
+            self._scores.update(zip(batch, self._score(np.array(list(batch.values()))), strict=True))
+        return [self._scores.get(key, UNUSABLE) for key in keys]
+
+    def ranked(self, states: Sequence[Bools], deadline: Deadline | None = None) -> list[Bools]:
+        """The distinct states, best first."""
+        states = list({state.tobytes(): state for state in states}.values())
+        scores = self.scores(states, deadline)
+        return [states[position] for position in sorted(range(len(states)), key=scores.__getitem__)]
+
+    def _score(self, states: Bools) -> list[Score]:
+        flows, shape = self._solve(states), (len(states), len(self.periods))
+        checked = self.periods.checked
+        loss_kw = flows.loss_kw.reshape(shape) @ self.periods.weight
+        worst = self.limits.worst(self.grid, flows).reshape(shape)[:, checked].max(axis=1)
+        total = dark_mw = np.zeros(len(states))
+        if self.restorable.any():
+            excess = sum(np.maximum(excess, 0).sum(axis=1) for excess in self.limits.excess(self.grid, flows))
+            total = np.reshape(excess, shape)[:, checked].sum(axis=1) * (worst > 0)
+            dark = np.isnan(flows.voltage_pu[:: len(self.periods)]) & self.restorable
+            dark_mw = dark @ (self.grid.load_mw + DARK_BUS_MW)
+        cost_kw = loss_kw + np.abs(loss_kw) * ACTION_SHARE * self.switching.actions(states)
+        rows = np.column_stack([rounded_violation(worst), total.round(5), dark_mw.round(8), cost_kw.round(9), loss_kw])
+        return [Score(*row) if np.isfinite(row[-1]) else UNUSABLE for row in rows.tolist()]

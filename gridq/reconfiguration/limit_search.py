@@ -1,0 +1,164 @@
+"""Annealing with a power flow at every step: for limits that bind, and for choosing what stays dark."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from gridq.arrays import Bools, Floats, Ints
+from gridq.clock import Deadline
+from gridq.graphs import walk
+from gridq.reconfiguration.mdst.annealing import remember
+from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.sweep import Feeders, Scratch, evaluate, make_feeders
+
+_POOL = 24
+_NODE_STEPS = 30_000_000  # the most work in one search, as nodes × periods × steps
+_NODE_STEPS_PER_CALL = 1_000_000  # between looks at the clock
+
+
+@njit(cache=True, nogil=True)
+def _pick(mask: Bools, rng: np.random.Generator) -> int:
+    choices = np.flatnonzero(mask)
+    return choices[int(rng.random() * len(choices))] if len(choices) else -1
+
+
+@njit(cache=True, nogil=True)
+def _exchange(
+    net: Feeders, switchable: Bools, closed: Bools, tie: int, tree: Scratch, rng: np.random.Generator
+) -> None:
+    """Close a tie between two live nodes, and open its loop elsewhere: mostly nearby, since far places rarely pay."""
+    side = int(rng.random() * 2)
+    above = np.zeros(len(tree.parent), np.bool_)
+    node = net.ends[tie, 1 - side]
+    while node >= 0:
+        above[node] = True
+        node = tree.parent[node]
+    stop = 0.5 if rng.random() < 0.7 else 0.1
+    node, opened = net.ends[tie, side], tie
+    while not above[node]:
+        if switchable[tree.feeder[node]]:
+            opened = tree.feeder[node]
+            if rng.random() < stop:
+                break
+        node = tree.parent[node]
+    closed[tie] = True
+    closed[opened] = False
+
+
+@njit(cache=True, nogil=True)
+def _move(
+    net: Feeders, switchable: Bools, base: Bools, closed: Bools, tree: Scratch, shedding: bool, rng: np.random.Generator
+) -> None:
+    """Exchange two edges, pick up dark nodes or shed a subtree. `tree` must describe `closed`, and does again after."""
+    tails, heads = net.ends[:, 0], net.ends[:, 1]
+    live = tree.parent >= 0
+    if shedding and rng.random() < 0.3:
+        node = _pick(live & (net.load_mw < np.inf) & switchable[tree.feeder], rng)
+        if node >= 0:
+            closed[tree.feeder[node]] = False
+    else:
+        tie = _pick(~closed & (live[tails] | live[heads]), rng)
+        if tie >= 0 and live[tails[tie]] and live[heads[tie]]:
+            _exchange(net, switchable, closed, tie, tree, rng)
+        elif tie >= 0:
+            closed[tie] = True
+            # This lights all that hangs together in the dark. Keep a random part of it, grown from the tie.
+            keep = (1.0, 0.8, 0.4)[int(rng.random() * 3)]
+            for position in range(
+                1, walk(net.ends, net.first, net.at_node, closed, tree.order, tree.parent, tree.feeder)
+            ):
+                edge = tree.feeder[tree.order[position]]
+                if not live[tree.order[position]] and edge != tie and switchable[edge] and rng.random() > keep:
+                    closed[edge] = False
+    walk(net.ends, net.first, net.at_node, closed, tree.order, tree.parent, tree.feeder)
+    if shedding:  # nobody operates a switch between two dark nodes
+        for edge in range(len(closed)):
+            if switchable[edge] and tree.parent[tails[edge]] < 0 and tree.parent[heads[edge]] < 0:
+                closed[edge] = base[edge]
+
+
+@njit(cache=True, nogil=True)
+def _cool(
+    net: Feeders,
+    switchable: Bools,
+    base: Bools,
+    cost: Ints,
+    allowance: int,
+    closed: Bools,
+    temperatures: Floats,
+    price: float,
+    loss_scale_mw: float,
+    dark_scale_mw: float,
+    tags: Ints,
+    pool: Bools,
+    pool_key: Floats,
+    pool_hash: Ints,
+    tree: Scratch,
+    rng: np.random.Generator,
+) -> float:
+    """Metropolis steps. Violations have a price, which rises while the walk is outside limits and falls inside."""
+    shedding = dark_scale_mw < np.inf
+    trial = closed.copy()
+    value = fault = np.inf
+    for step, temperature in enumerate(temperatures):
+        if step:
+            for _ in range(1 + int(rng.random() < 0.35) + int(shedding and rng.random() < 0.2)):
+                _move(net, switchable, base, trial, tree, shedding, rng)
+        worst, total, dark_mw, loss_mw = evaluate(net, trial, tree)
+        spent = identity = 0
+        for edge in range(len(trial)):
+            spent += cost[edge] * trial[edge]
+            identity ^= tags[edge] * trial[edge]
+        new_value = dark_mw / dark_scale_mw + loss_mw / loss_scale_mw
+        new_fault = worst + 0.05 * np.log1p(total) + 0.01 * max(0, spent - allowance)
+        if dark_mw < np.inf:
+            if spent <= allowance:
+                key = new_value + (1e3 + 1e6 * np.round(worst, 5) if worst > 0 else 0.0)
+                slot = remember(pool_key, pool_hash, key, identity)
+                if slot >= 0:
+                    pool[slot] = trial
+            if not step or new_value - value + price * (new_fault - fault) < -temperature * np.log(1 - rng.random()):
+                closed[:] = trial
+                value, fault = new_value, new_fault
+        if (trial != closed).any():
+            trial[:] = closed
+            walk(net.ends, net.first, net.at_node, closed, tree.order, tree.parent, tree.feeder)
+        rate = 1 + 0.1 / np.sqrt(len(closed))
+        price = min(max(price * rate if fault > 0 else price / rate, temperature), 3e3 * temperature)
+    return price
+
+
+def search_within_limits(
+    problem: Problem, start: Bools, rng: np.random.Generator, deadline: Deadline, shedding: bool = False
+) -> list[Bools]:
+    """The best few states near and far from `start`. With `shedding`, restorable buses may stay dark."""
+    network, judge = problem.network, problem.judge
+    feeders = make_feeders(network, judge, start)
+    optional = np.isfinite(feeders.load_mw)
+    dark_scale_mw = float(feeders.load_mw[optional].sum()) if shedding else np.inf
+    if not shedding:
+        feeders = feeders._replace(load_mw=np.full(network.nodes, np.inf))
+    closed, tree = network.closed(start), Scratch.of(network.nodes)
+    loops = max(1, len(closed) - network.nodes + 1)
+    # When shedding, losses only break ties.
+    loss_scale_mw = max(evaluate(feeders, closed, tree)[3], 1e-9) * (1e4 if shedding else 1)
+    work = network.nodes * len(judge.periods)
+    steps = max(200, min(_NODE_STEPS // work, 2_000 * (loops + 2)))
+    runs = int(np.clip(steps // (300 * loops), 1, 6))
+    base = network.closed_in_base & problem.start
+    tags = rng.integers(2**62, size=len(closed))
+    pool, pool_key, pool_hash = np.tile(closed, (_POOL, 1)), np.full(_POOL, np.inf), np.full(_POOL, -1)
+    for run in range(runs):
+        # The first run is the coolest, and stays near the start; later ones roam from the best so far.
+        hot = (0.01, 0.1, 0.5)[run % 3] / (2 if shedding else loops)
+        temperatures = np.geomspace(hot, 1e-3 / (1 if shedding else loops), steps // runs)
+        closed, price = pool[np.argmin(pool_key)].copy(), 30 * hot
+        for chunk in np.array_split(temperatures, 1 + len(temperatures) // max(50, _NODE_STEPS_PER_CALL // work)):
+            if deadline.expired():
+                break
+            price = _cool(
+                *(feeders, network.switchable, base, network.closing_actions, problem.allowance, closed, chunk, price),
+                *(loss_scale_mw, dark_scale_mw, tags, pool, pool_key, pool_hash, tree, rng),
+            )
+    return [network.state(pool[slot]) for slot in np.argsort(pool_key, kind="stable") if np.isfinite(pool_key[slot])]

@@ -1,0 +1,175 @@
+"""MDST+ as a MIP over chains.
+
+A chain either feeds one of its two junctions, or is open at one of its switchable edges. If x enters it at its
+first node, its loss is `R ‖x − μ‖² + C`. An open chain fixes x, so its loss is a constant; a feeding one needs a
+square for each column of `x − μ`. Cuts only ever understate a square, so every bound is valid.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridq.arrays import Bools, Floats
+from gridq.clock import Deadline
+from gridq.graphs import components
+from gridq.mip import Model, Variable, total
+from gridq.reconfiguration.mdst.instance import Exchanges, Mdst, cycle_matrix
+from gridq.reconfiguration.mdst.reduction import Chain, find_chains
+
+_LOSS_UNITS = 100.0  # the start's loss in the MIP, which keeps its figures well above HiGHS's tolerances
+
+
+@dataclass(frozen=True)
+class Arc:
+    tail: int
+    head: int
+    chosen: Variable
+
+
+class _Site(NamedTuple):
+    """Where in a tree to read the flow of a square."""
+
+    head: int
+    feeder: int  # the square counts when this edge feeds `head`
+    first_edge: int
+    sign: int
+    column: int
+    mean: float
+
+
+def require_connection(model: Model, arcs: list[Arc], nodes: int, solution: Floats) -> bool:
+    """One feeding arc a node still allows a detached ring whose demands cancel. Forbid any that this solution has."""
+    used = np.array([(arc.tail, arc.head) for arc in arcs if model.value(solution, arc.chosen) > 0.5], np.int64)
+    island = components(nodes, used)
+    detached = {island[arc.head] for arc in arcs} - {0}
+    for each in sorted(detached):
+        model.require(total(arc.chosen for arc in arcs if island[arc.head] == each != island[arc.tail]) >= 1)
+    return bool(detached)
+
+
+def meshed_loss(mdst: Mdst, closed: Bools) -> float:
+    """The loss with every edge closed and currents at their best: a quick bound that needs no solver."""
+    tree = mdst.tree(closed)
+    cycles, root_r = cycle_matrix(tree, np.flatnonzero(~closed)).toarray(), np.sqrt(mdst.r)[:, None]
+    flows = root_r * mdst.flows(tree)
+    residual = flows - (root_r * cycles.T) @ np.linalg.lstsq(root_r * cycles.T, flows)[0]
+    return mdst.constant + float((residual**2).sum()) * (1 - 1e-9)
+
+
+class ChainMip:
+    def __init__(self, mdst: Mdst, start: Bools) -> None:
+        self._mdst, self._start = mdst, start
+        self._unit_loss = (mdst.loss(start) - mdst.constant) / _LOSS_UNITS
+        self._unit_flow = float(np.abs(mdst.flows(mdst.tree(start))).max())
+        self._demand, self._r = mdst.demand / self._unit_flow, mdst.r * self._unit_flow**2 / self._unit_loss
+        self.model = Model()
+        self._arcs: list[Arc] = []
+        self._opened: dict[int, Variable] = {}
+        self._square_at: list[_Site] = []
+        self._losses: list[object] = []
+        self.trees = [start]
+
+        chains = find_chains(mdst.nodes, mdst.ends)
+        junctions = sorted({node for chain in chains for node in (chain.nodes[0], chain.nodes[-1])} - {0})
+        inflow: dict[int, list[list[object]]] = {node: [] for node in (0, *junctions)}
+        for chain in chains:
+            entering = self._add_chain(chain)
+            inflow[chain.nodes[0]].append([-flow for flow in entering])
+            drawn = self._demand[chain.nodes[1:-1]].sum(axis=0)
+            inflow[chain.nodes[-1]].append([flow - each for flow, each in zip(entering, drawn.tolist(), strict=True)])
+        feeding: dict[int, list[Variable]] = {node: [] for node in junctions}
+        for arc in self._arcs:
+            feeding[arc.head].append(arc.chosen)
+        for node in junctions:
+            self.model.require(total(feeding[node]) == 1)
+            for flows, demand in zip(zip(*inflow[node], strict=True), self._demand[node].tolist(), strict=True):
+                self.model.require(total(flows) == demand)
+        if mdst.budgeted:
+            saved = total(int(mdst.cost[edge]) * opened for edge, opened in self._opened.items())
+            self.model.require(int(mdst.cost.sum()) - saved <= mdst.allowance)
+        self.model.minimise(total(self._losses))
+
+    def _add_chain(self, chain: Chain) -> list[Variable]:
+        """Returns the flow that enters at the chain's first node, by column."""
+        model, r, demand = self.model, self._r[chain.edges], self._demand
+        drawn = np.cumsum(np.vstack([np.zeros(demand.shape[1]), demand[chain.nodes[1:-1]]]), axis=0)
+        resistance = float(r.sum())
+        mean = r @ drawn / resistance if resistance else drawn[0]
+        self._losses.append(float(r @ ((drawn - mean) ** 2).sum(axis=1)))
+        options, offsets = [], []
+        for edge, offset in zip(chain.edges, drawn - mean, strict=True):
+            if self._mdst.switchable[edge]:
+                self._opened[edge] = opened = model.binary()
+                options.append(opened)
+                offsets.append([each * opened for each in offset.tolist()])
+                self._losses.append(resistance * float(offset @ offset) * opened)
+
+        first, last = chain.nodes[0], chain.nodes[-1]
+        elsewhere = np.delete(demand, chain.nodes, axis=0)
+        least, most = np.minimum(elsewhere, 0).sum(axis=0), np.maximum(elsewhere, 0).sum(axis=0)
+        # No tree that is better than the start has more loss than that on one chain.
+        reach = np.sqrt(_LOSS_UNITS / resistance) if resistance else np.inf
+        sign = 1 if self._mdst.ends[chain.edges[0], 0] == first else -1
+        forward = first, last, drawn[-1] + demand[last] + least, drawn[-1] + demand[last] + most
+        backward = last, first, -demand[first] - most, -demand[first] - least
+        for tail, head, low, high in (forward, backward):
+            if head in (0, tail):
+                continue
+            self._arcs.append(Arc(tail, head, chosen := model.binary()))
+            options.append(chosen)
+            offsets.append([model.variable(None) for _ in mean])
+            for column, offset in enumerate(offsets[-1]):
+                model.require(offset >= float(max(low[column] - mean[column], -reach)) * chosen)
+                model.require(offset <= float(min(high[column] - mean[column], reach)) * chosen)
+                self._losses.append(model.square(offset, chosen, resistance))
+                feeder = chain.edges[-1 if head == last else 0]
+                self._square_at.append(_Site(head, feeder, chain.edges[0], sign, column, mean[column]))
+        model.require(total(options) == 1)
+        return [total(terms) + each for terms, each in zip(zip(*offsets, strict=True), mean.tolist(), strict=True)]
+
+    def _touch(self, closed: Bools, tolerance: float) -> None:
+        """Make the squares exact at this tree."""
+        tree = self._mdst.tree(closed)
+        flows = self._mdst.flows(tree) / self._unit_flow
+        for number, site in enumerate(self._square_at):
+            if tree.feeder[site.head] == site.feeder:
+                self.model.touch(number, site.sign * flows[site.first_edge, site.column] - site.mean, tolerance)
+
+    def _true_loss(self, solution: Floats) -> float:
+        if require_connection(self.model, self._arcs, self._mdst.nodes, solution):
+            return np.inf
+        chosen = [edge for edge, opened in self._opened.items() if self.model.value(solution, opened) > 0.5]
+        self.model.require(total(self._opened[edge] for edge in chosen) <= len(chosen) - 1)
+        self.trees.append(~np.isin(np.arange(len(self._start)), chosen))
+        return (self._mdst.loss(self.trees[-1]) - self._mdst.constant) / self._unit_loss
+
+    def lower_bound(self, gap: float, deadline: Deadline) -> float:
+        """On the loss less its constant. The trees met on the way are added to `trees`."""
+        tolerance = 0.2 * gap * _LOSS_UNITS / self._mdst.loops
+        for closed in nearby_trees(self._mdst, self._start):
+            self._touch(closed, tolerance if closed is self._start else 10 * tolerance)
+        return self._unit_loss * self.model.close_gap(_LOSS_UNITS, self._true_loss, gap, tolerance, deadline)
+
+
+def nearby_trees(mdst: Mdst, closed: Bools, most: int = 150) -> list[Bools]:
+    """A tree and its best neighbours: where the first cuts are of most use."""
+    moves = Exchanges.of(mdst, closed)
+    trees = [closed]
+    for move in np.argsort(moves.change, kind="stable")[:most]:
+        trees.append(closed.copy())
+        trees[-1][[moves.close[move], moves.open[move]]] = True, False
+    return trees
+
+
+def solve_part(mdst: Mdst, start: Bools, gap: float, deadline: Deadline) -> tuple[float, list[Bools]]:
+    """A lower bound on the loss less its constant, and the trees met, best first."""
+    if mdst.loss(start) - mdst.constant <= 1e-12 * mdst.constant:
+        return 0.0, [start]
+    bound = meshed_loss(mdst, start) - mdst.constant
+    if deadline.expired():
+        return bound, [start]
+    mip = ChainMip(mdst, start)
+    return max(bound, mip.lower_bound(gap, deadline)), sorted(mip.trees, key=mdst.loss)

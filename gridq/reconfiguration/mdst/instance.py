@@ -1,0 +1,107 @@
+"""An MDST+ instance, and the loss of its trees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridq.arrays import Bools, Floats, Ints, ReadOnlyArrays
+from gridq.graphs import Tree, components
+
+UNLIMITED = 2**40
+
+
+@dataclass(frozen=True, eq=False)
+class Mdst(ReadOnlyArrays):
+    """Choose a spanning tree, with every fixed edge in it, that minimises `constant + Σ r_e ‖f_e‖²`.
+
+    `f_e` is the demand below edge e, seen from node 0. A demand is a real vector: two columns for one complex
+    current, more for several periods. A tree is a mask of closed edges, and must keep `cost · closed ≤ allowance`.
+    """
+
+    ends: Ints
+    r: Floats
+    switchable: Bools
+    demand: Floats  # [node, column]
+    cost: Ints
+    allowance: int = UNLIMITED
+    constant: float = 0.0
+
+    @property
+    def nodes(self) -> int:
+        return len(self.demand)
+
+    @property
+    def loops(self) -> int:
+        return len(self.ends) - self.nodes + 1
+
+    @property
+    def budgeted(self) -> bool:
+        return bool(self.allowance < np.maximum(self.cost, 0).sum())
+
+    def tree(self, closed: Bools) -> Tree:
+        return Tree(self.nodes, self.ends, closed)
+
+    def blocks(self) -> Ints:
+        """Each node's block: the nodes that fixed edges join. The root's is 0."""
+        return components(self.nodes, self.ends[~self.switchable])
+
+    def allows(self, closed: Bools) -> bool:
+        return bool(
+            closed.sum() == self.nodes - 1
+            and closed[~self.switchable].all()
+            and self.cost @ closed <= self.allowance
+            and self.tree(closed).reached.all()
+        )
+
+    def flows(self, tree: Tree) -> Floats:
+        """[edge, column], from end 0 to end 1."""
+        flows = np.zeros((len(self.ends), self.demand.shape[1]))
+        nodes = tree.order[1:]
+        edges = tree.feeder[nodes]
+        flows[edges] = tree.below(self.demand)[nodes] * np.where(self.ends[edges, 1] == nodes, 1, -1)[:, None]
+        return flows
+
+    def loss(self, closed: Bools) -> float:
+        return self.constant + float(self.r @ (self.flows(self.tree(closed)) ** 2).sum(axis=1))
+
+
+def cycle_matrix(tree: Tree, open_edges: Ints) -> sparse.csr_array:
+    """[open edge, edge]: ±1 along the loop that each would close, in its own direction."""
+    downward = np.zeros(len(tree.ends), np.int64)
+    nodes = tree.order[1:]
+    downward[tree.feeder[nodes]] = np.where(tree.ends[tree.feeder[nodes], 1] == nodes, 1, -1)
+    columns: list[int] = []
+    sides: list[int] = []
+    starts = [0]
+    for edge in open_edges:
+        left, right = tree.loop(edge)
+        columns += [*left[::-1], edge, *right]
+        sides += [1] * (len(left) + 1) + [-1] * len(right)
+        starts.append(len(columns))
+    downward[open_edges] = 1
+    signs = downward[columns] * np.array(sides, np.int64)
+    return sparse.csr_array((signs, np.array(columns, np.int64), starts), shape=(len(open_edges), len(tree.ends)))
+
+
+@dataclass(frozen=True, eq=False)
+class Exchanges(ReadOnlyArrays):
+    """Every way to close one edge and open another on its loop, with the exact change in loss."""
+
+    close: Ints
+    open: Ints
+    change: Floats
+
+    @classmethod
+    def of(cls, mdst: Mdst, closed: Bools) -> Exchanges:
+        tree, open_edges = mdst.tree(closed), np.flatnonzero(~closed)
+        flows, cycles = mdst.flows(tree), cycle_matrix(tree, open_edges)
+        loop, edge, sign = np.repeat(np.arange(len(open_edges)), np.diff(cycles.indptr)), cycles.indices, cycles.data
+        # The loop current that cancels an edge's flow changes the loss by 2 I·h + R ‖I‖².
+        current = -sign[:, None] * flows[edge]
+        slope, resistance = cycles @ (mdst.r[:, None] * flows), np.bincount(loop, mdst.r[edge], len(open_edges))
+        change = (current * (2 * slope[loop] + resistance[loop, None] * current)).sum(axis=1)
+        valid = closed[edge] & mdst.switchable[edge]
+        return cls(open_edges[loop[valid]], edge[valid].astype(np.int64), change[valid])

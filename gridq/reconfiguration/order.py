@@ -1,0 +1,81 @@
+"""The order in which to carry out a plan: nobody loses supply, and at most one more loop is closed at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridq.arrays import Bools
+from gridq.graphs import spanning_forest
+from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.sweep import Scratch, evaluate, make_feeders
+
+_NODE_STEPS_PER_CHOICE = 50_000
+
+
+@dataclass(frozen=True)
+class Move:
+    """Devices to operate one after another. The supplied grid has no more loops after a move than before."""
+
+    purpose: str
+    devices: tuple[int, ...]
+
+
+def order_moves(problem: Problem, final: Bools) -> list[Move]:
+    """Open what is meshed or dark first; then restore and transfer, the most useful first; last, move open ends."""
+    network, switching = problem.network, problem.network.switching
+    changed = np.flatnonzero(final != switching.base)
+    on_branch: dict[int, list[int]] = {}
+    for device in sorted(changed.tolist(), key=lambda device: not final[device]):  # close before opening
+        on_branch.setdefault(int(switching.branch_of[device]), []).append(device)
+
+    def devices(*edges: int) -> tuple[int, ...]:
+        return tuple(device for edge in edges for device in on_branch.pop(int(network.branch[edge])))
+
+    closed, target = network.closed_in_base.copy(), network.closed(final)
+    # The way to a bus that stays dark must never be closed, not even for a moment.
+    moves = [
+        Move("restore", tuple(on_branch.pop(each)[::-1])) for each in network.boundary.tolist() if each in on_branch
+    ]
+    live = network.tree(closed).reached[network.ends[:, 0]]
+    keep = np.concatenate([np.flatnonzero(closed & target), np.flatnonzero(closed & ~target & live)])
+    for edge in np.flatnonzero(closed & ~spanning_forest(network.nodes, network.ends, keep)):
+        moves.append(Move("make_radial" if live[edge] else "restore", devices(edge)))
+        closed[edge] = False
+    for purpose, edges in _greedy(problem, closed, target):
+        moves.append(Move(purpose, devices(*edges)))
+    return moves + [Move("transfer", tuple(each)) for each in on_branch.values()]
+
+
+def _greedy(problem: Problem, closed: Bools, target: Bools) -> list[tuple[str, tuple[int, ...]]]:
+    """From a forest to the target tree. Each step keeps within limits if one can, then restores or saves the most."""
+    network = problem.network
+    waiting = dict.fromkeys(np.flatnonzero(target & ~closed).tolist(), (-np.inf,) * 3)  # with its last known merit
+    if not waiting:
+        return []
+    feeders, scratch = make_feeders(network, problem.judge, network.state(target)), Scratch.of(network.nodes)
+    feeders = feeders._replace(load_mw=network.gather(problem.judge.grid.load_mw))
+    width = max(4, _NODE_STEPS_PER_CHOICE // (network.nodes * len(problem.judge.periods)))
+    steps: list[tuple[str, tuple[int, ...]]] = []
+    while waiting:
+        tree = network.tree(closed)
+        reached, (_, _, dark_mw, loss_mw) = tree.reached, evaluate(feeders, closed, scratch)
+        options = {}
+        # On a large grid merits change little from step to step, so only the leaders are weighed again.
+        ready = [tie for tie in sorted(waiting, key=waiting.__getitem__) if reached[network.ends[tie]].any()]
+        for tie in ready[: width if steps else None]:
+            loop = [edge for side in tree.loop(tie) for edge in side] if reached[network.ends[tie]].all() else None
+            merits = {}
+            for edges in [(tie,)] if loop is None else [(tie, edge) for edge in loop if not target[edge]]:
+                trial = closed.copy()
+                trial[list(edges)] ^= True
+                worst, _, new_dark_mw, new_loss_mw = evaluate(feeders, trial, scratch)
+                merits[edges] = round(worst, 3) + 1e-4 * (worst > 0), new_dark_mw - dark_mw, new_loss_mw - loss_mw
+            waiting[tie] = min(merits.values())
+            options.update(merits)
+        edges = min(options, key=options.__getitem__)
+        closed[list(edges)] ^= True
+        del waiting[edges[0]]
+        steps.append(("restore" if len(edges) == 1 else "transfer", edges))
+    return steps

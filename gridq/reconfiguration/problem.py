@@ -1,0 +1,105 @@
+"""What every solver is given, and what it returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from gridq.arrays import Bools, Floats
+from gridq.clock import Deadline
+from gridq.grid.flow import Flows
+from gridq.reconfiguration.judge import Judge
+from gridq.reconfiguration.mdst.instance import UNLIMITED, Mdst
+from gridq.reconfiguration.mdst.reduction import Reduction, reduce
+from gridq.reconfiguration.network import Network
+from gridq.reconfiguration.request import Request
+from gridq.reconfiguration.result import QuantumRun
+
+_MOST_COLUMNS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    network: Network
+    judge: Judge
+    start: Bools  # the tree that is fewest actions from the file's configuration
+
+    @property
+    def allowance(self) -> int:
+        most = self.judge.max_actions
+        return UNLIMITED if most is None else most - self.network.opening_actions
+
+    @cached_property
+    def start_state(self) -> Bools:
+        return self.network.state(self.start)
+
+    @cached_property
+    def nominal(self) -> Reduction:
+        """MDST+ with the currents drawn at no-load voltage: the model that a proof speaks of."""
+        return reduce(self._mdst(self.start, self.judge.flows(self.start_state), None, nominal=True), self.start)
+
+    def refreshed(self, state: Bools, emphasis: Floats | None = None) -> Reduction:
+        """MDST+ with the currents of this radial state's AC power flow, and `emphasis` on each edge's resistance."""
+        closed = self.network.closed(state)
+        return reduce(self._mdst(closed, self.judge.flows(state), emphasis), closed)
+
+    def nominal_loss_kw(self, state: Bools) -> float:
+        return self.nominal.core.loss(self.network.closed(state)[self.nominal.edges])
+
+    def best_of(self, trees: list[Bools], deadline: Deadline, *states: Bools) -> Bools:
+        """The state that AC power flow ranks first."""
+        return self.judge.ranked([*states, *map(self.network.state, trees)], deadline)[0]
+
+    def _mdst(self, closed: Bools, flows: Flows, emphasis: Floats | None, nominal: bool = False) -> Mdst:
+        network, periods = self.network, self.judge.periods
+        vm_pu = network.gather(np.nan_to_num(np.abs(flows.voltage_pu)), np.maximum) * (not nominal)
+        if not vm_pu[:, 1:].all():
+            vm_pu = np.where(vm_pu > 0, vm_pu, network.no_load_vm_pu(closed))
+        vm_pu[:, 0] = 1
+        current = network.demand_mva(periods.factors, flows) / vm_pu + network.shunt_pu(closed).conj() * vm_pu
+        current *= np.sqrt(periods.weight)[:, None]
+        demand = np.vstack([current.real, current.imag]).T
+        # Turning the columns changes no loss. On their main axes most of them are negligible, and dropping those
+        # can only lower a loss, so that a bound stays a bound.
+        below = network.tree(closed).below(demand)[1:]
+        energy, axes = np.linalg.eigh(below.T @ below)
+        kept = max(1, min(_MOST_COLUMNS, int((energy > (1e-7 if len(periods) > 1 else 0) * energy[-1]).sum())))
+        r_kw = 1e3 * np.maximum(network.z_pu.real, 0) * (1 if emphasis is None else emphasis)
+        demand = demand @ axes[:, ::-1][:, :kept]
+        return Mdst(network.ends, r_kw, network.switchable, demand, network.closing_actions, self.allowance)
+
+    def steer(self, emphasis: Floats, state: Bools) -> Floats:
+        """More emphasis on the edges that carry too much, or lead to a bus outside its band, in this state."""
+        network, judge = self.network, self.judge
+        flows = judge.flows(state).take(np.flatnonzero(judge.periods.checked).tolist())
+        under, over, loading = (excess.max(axis=0) for excess in judge.limits.excess(judge.grid, flows))
+        tree = network.tree(network.closed(state))
+        outside = network.gather(np.maximum(np.maximum(under, over), 0), np.maximum)
+        blame = np.zeros(len(emphasis))
+        blame[tree.feeder[tree.order[1:]]] = tree.below(outside[:, None])[tree.order[1:], 0] > 0
+        overloaded = network.edge_of[(loading > 0) & (network.edge_of >= 0)]
+        blame[overloaded] = 3
+        return emphasis * (1 + 0.25 * blame)
+
+
+@dataclass(frozen=True)
+class Bound:
+    model: str  # "mdst" or "ac"
+    lower_kw: float
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    state: Bools | None
+    bound: Bound | None = None
+    infeasible: bool = False  # proved: no radial state is within limits
+    obstacle: str | None = None  # why the bound is not on the AC loss
+    quantum: QuantumRun | None = None
+    notes: tuple[str, ...] = ()
+
+
+class Solver(Protocol):
+    def __call__(self, problem: Problem, request: Request, rng: np.random.Generator, deadline: Deadline) -> Answer: ...

@@ -1,0 +1,248 @@
+"""The results of a reconfiguration. docs/results.md describes every field."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from gridq.arrays import Floats
+from gridq.errors import InputError
+from gridq.results import Result
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+    from gridq.grid.scene import Scene
+
+PROVED_GAP = 1e-3
+
+
+@dataclass(frozen=True)
+class Violation:
+    element: str
+    index: int
+    name: str | None
+    kind: str  # "undervoltage", "overvoltage" or "overload"
+    value: float  # in pu or percent, as the limit
+    limit: float
+    excess: float  # relative to the limit
+    period: int | None = None  # the profile's row, from 1
+
+    def describe(self) -> str:
+        name = f" ({self.name})" if self.name and self.name != str(self.index) else ""
+        figures = "{:.1f}%, limit {:g}%" if self.kind == "overload" else "{:.4f} pu, limit {:g} pu"
+        period = "" if self.period is None else f", in period {self.period}"
+        return f"{self.kind} at {self.element}:{self.index}{name}: {figures.format(self.value, self.limit)}{period}"
+
+
+@dataclass(frozen=True)
+class Figures:
+    converged: bool
+    loss_kw: float | None
+    vmin_pu: float | None
+    vmax_pu: float | None
+    max_loading_percent: float | None
+    unsupplied_mw: float
+    violations: tuple[Violation, ...]
+    energy_loss_kwh: float | None = None
+
+
+@dataclass(frozen=True)
+class Action:
+    """The figures are those of the grid once this action is done."""
+
+    element: str
+    index: int
+    name: str | None
+    action: str  # "open" or "close"
+    purpose: str  # "isolate", "restore", "make_radial" or "transfer"
+    branch: str
+    between: tuple[str, str]
+    loss_kw: float | None = None
+    vmin_pu: float | None = None
+    max_loading_percent: float | None = None
+    loop_current_ka: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Saving:
+    actions: int
+    loss_kw: float
+    saved_kw: float
+    within_limits: bool
+
+
+@dataclass(frozen=True)
+class Proof:
+    model: str  # "mdst" or "ac"
+    lower_bound_kw: float
+    value_kw: float
+    gap: float
+    proved: bool
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The chance of a model loss in each bin, in the largest window. The last bin holds all that is above it."""
+
+    edges_kw: tuple[float, ...]
+    qaoa: tuple[float, ...]
+    uniform: tuple[float, ...]
+
+    @classmethod
+    def of(cls, loss_kw: Floats, probabilities: Floats, bins: int = 30) -> Distribution:
+        edges = np.histogram_bin_edges(
+            loss_kw, bins, (loss_kw.min(), max(np.quantile(loss_kw, 0.8), loss_kw.min() + 1e-6))
+        )
+        clipped = np.minimum(loss_kw, edges[-1])
+        chances = [
+            np.histogram(clipped, edges, weights=each)[0] / each.sum() for each in (probabilities, loss_kw * 0 + 1)
+        ]
+        return cls(*(tuple(values.tolist()) for values in (edges, *chances)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuantumRun:
+    backend: str
+    mixer: str
+    start: str
+    start_has_circuit: bool
+    layers: int
+    shots: int
+    whole_space: bool
+    windows: int
+    states: int | None
+    shots_per_state: float | None
+    qubits: int | None = None
+    feasible_fraction: float | None
+    p_optimal: float | None
+    p_uniform: float | None
+    approximation_ratio: float | None
+    two_qubit_gates: int | None = None
+    job_ids: tuple[str, ...] | None = None
+    distribution: Distribution | None = None
+
+
+@dataclass(frozen=True)
+class SolverRun:
+    name: str
+    loss_kw: float | None
+    seconds: float
+    within_limits: bool | None
+    cut_short: bool
+    found_plan: bool  # its answer is the plan
+    energy_loss_kwh: float | None = None
+    quantum: QuantumRun | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class DarkBus:
+    index: int
+    name: str | None
+    load_mw: float
+    reason: str  # "dark_as_given", "fault_zone", "no_route" or "constraints"
+
+
+@dataclass(frozen=True)
+class Restoration:
+    outage: tuple[str, ...]
+    out_of_service: tuple[str, ...]  # the outage, and what has no switch to part it from the fault
+    lost_mw: float
+    restored_mw: float
+    binding_limit: str | None
+
+
+@dataclass(frozen=True)
+class Plan(Result):
+    kind: ClassVar[str] = "reconfiguration"
+
+    case: str
+    status: str
+    before: Figures
+    after: Figures
+    actions: tuple[Action, ...]
+    savings: tuple[Saving, ...]
+    feasibility: str  # "within_limits", "proved_infeasible", "none_found" or "not_checked"
+    proof: Proof | None
+    solvers: tuple[SolverRun, ...]
+    unsupplied: tuple[DarkBus, ...]
+    restoration: Restoration | None
+    seed: int
+    cut_short: bool
+    warnings: tuple[str, ...]
+    _changes: tuple[tuple[str, int, bool], ...] = field(repr=False)
+    _scene: Scene = field(repr=False, compare=False)
+
+    @property
+    def satisfied(self) -> bool:
+        """Whether all load is supplied within limits."""
+        return self.status != "limits_violated" and self.after.unsupplied_mw == 0
+
+    def apply(self, net: pandapowerNet) -> pandapowerNet:
+        """A copy of the net with the plan carried out. Only switching states differ."""
+        net = copy.deepcopy(net)
+        for table, index, closed in self._changes:
+            if index not in net[table].index:
+                raise InputError(f"the plan operates {table}:{index}, which this net does not have")
+            net[table].loc[index, "closed" if table == "switch" else "in_service"] = closed
+        return net
+
+
+@dataclass(frozen=True)
+class OutageRow:
+    outage: str
+    name: str | None
+    status: str
+    lost_mw: float
+    restored_mw: float | None = None
+    unsupplied_mw: float | None = None
+    loss_kw: float | None = None
+    vmin_pu: float | None = None
+    max_loading_percent: float | None = None
+    binding_limit: str | None = None
+    actions: tuple[Action, ...] = ()
+
+
+@dataclass(frozen=True)
+class OutageTable(Result):
+    kind: ClassVar[str] = "each_outage"
+
+    case: str
+    secure: bool
+    outages: tuple[OutageRow, ...]
+    seed: int
+    cut_short: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def satisfied(self) -> bool:
+        return self.secure
+
+
+@dataclass(frozen=True)
+class Inspection(Result):
+    kind: ClassVar[str] = "inspection"
+
+    case: str
+    buses: int
+    supplied_buses: int
+    sources: int
+    switching: str
+    switchable: int
+    loops: int
+    radial: bool
+    blocks: int
+    pendant_edges: int
+    core_nodes: int
+    core_edges: int
+    chains: int
+    parts: tuple[int, ...]  # the loops of each
+    radial_configurations: int | None
+    log10: float
+    warnings: tuple[str, ...]

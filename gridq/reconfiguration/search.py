@@ -1,0 +1,81 @@
+"""Runs the solvers that a request names, within one time limit."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gridq import clock
+from gridq.clock import Deadline
+from gridq.errors import SolverError
+from gridq.reconfiguration.problem import Answer, Problem, Solver
+from gridq.reconfiguration.request import Request
+from gridq.reconfiguration.solvers import anneal, mip, qaoa
+
+log = logging.getLogger(__name__)
+
+_SOLVERS: dict[str, Solver] = {"anneal": anneal.solve, "qaoa": qaoa.solve, "mip": mip.solve}
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    name: str
+    answer: Answer
+    seconds: float
+    cut_short: bool
+    competes: bool = True  # its answer may become the plan
+
+
+def search(problem: Problem, request: Request, deadline: Deadline, annealed: Attempt | None) -> list[Attempt]:
+    """`annealed` is annealing's attempt, if a restoration has already made it."""
+
+    def attempt(name: str, solver: Solver, share: float = 1.0, problem: Problem = problem) -> Attempt:
+        log.info("%s: searching", name)
+        started, own = clock.now(), deadline.share(share)
+        # A stream of its own, so that a solver does the same alone as beside the others.
+        rng = np.random.default_rng([request.seed, *name.encode()])
+        try:
+            answer = solver(problem, request, rng, own)
+        except SolverError as error:
+            if request.method == name:
+                raise
+            answer = Answer(None, notes=(f"It failed: {error}.",))
+        log.info("%s: done", name)
+        return Attempt(name, answer, clock.now() - started, own.cut)
+
+    name = "anneal" if request.method == "auto" else request.method
+    alone = request.method != "auto" and not request.certify
+    first = (
+        annealed
+        if annealed and name == "anneal"
+        else attempt(name, _SOLVERS[name], 1 if alone or name == "mip" else 0.5)
+    )
+    if alone or name == "mip":
+        return [first]
+    seeded = partial(mip.solve, start=first.answer.state, start_from=name)
+    if request.method != "auto":
+        return [first, replace(attempt("mip", seeded), competes=False)]
+    # HiGHS and the simulator both release the interpreter's lock, so they run side by side.
+    beside = replace(problem, judge=problem.judge.using(problem.judge.flow))
+    pending = _in_background(lambda: attempt("mip", seeded, problem=beside))
+    return [first, attempt("qaoa", qaoa.solve), pending.result()]
+
+
+def _in_background(work: Callable[[], Attempt]) -> Future[Attempt]:
+    """A daemon thread, so that Ctrl-C need not wait for HiGHS."""
+    future: Future[Attempt] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

@@ -1,0 +1,1 @@
+"""The solvers. Each takes a Problem and returns its own Answer."""

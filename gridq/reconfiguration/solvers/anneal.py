@@ -1,0 +1,62 @@
+"""The annealing solver: MDST+ first, then AC power flow where the model falls short."""
+
+import numpy as np
+
+from gridq.arrays import Bools
+from gridq.clock import Deadline
+from gridq.reconfiguration.limit_search import search_within_limits
+from gridq.reconfiguration.mdst.annealing import anneal
+from gridq.reconfiguration.polish import polish
+from gridq.reconfiguration.problem import Answer, Problem
+from gridq.reconfiguration.request import Request
+
+_STEERING_ROUNDS = 12
+_MANY_LOOPS = 10
+
+
+def solve(problem: Problem, request: Request, rng: np.random.Generator, deadline: Deadline) -> Answer:
+    return Answer(best_state(problem, rng, deadline))
+
+
+def best_state(problem: Problem, rng: np.random.Generator, deadline: Deadline, *known: Bools) -> Bools:
+    if not problem.nominal.core.loops:
+        return polish(problem, problem.best_of([problem.start], deadline, *known), deadline)
+    state, limits_bind = _least_loss(problem, rng, deadline, [problem.start_state, *known])
+    return _within_limits(problem, state, rng, deadline) if limits_bind else state
+
+
+def _least_loss(
+    problem: Problem, rng: np.random.Generator, deadline: Deadline, states: list[Bools]
+) -> tuple[Bools, bool]:
+    """The best state that a search for low losses meets, and whether limits ruled out one with lower losses."""
+    judge, network = problem.judge, problem.network
+    # A short search brings the currents near their final values, a long one finds the tree, and a last one follows
+    # the currents once more.
+    model = problem.refreshed(problem.start_state)
+    for runs in (2, 32 if model.core.loops <= 100 else 12, 0):
+        found = list(map(network.state, anneal(model, runs, rng, deadline)))
+        states += found[: max(2, judge.batch_size // 4) if runs != 2 else 1]
+        scores = judge.scores(states, deadline)
+        lowest = min(range(len(states)), key=lambda position: scores[position].cost_kw)
+        model = problem.refreshed(states[lowest] if np.isfinite(scores[lowest].cost_kw) else found[0])
+    best = polish(problem, judge.ranked(states, deadline)[0], deadline)
+    return best, scores[lowest].violation > 0
+
+
+def _within_limits(problem: Problem, best: Bools, rng: np.random.Generator, deadline: Deadline) -> Bools:
+    judge, network = problem.judge, problem.network
+    if len(problem.start) - network.nodes >= _MANY_LOOPS:
+        # Too large for a power flow at every step to get far: first let the fast search shun what is strained.
+        emphasis, state = np.ones(len(problem.start)), best
+        for _ in range(_STEERING_ROUNDS):
+            if not 0 < judge.score(state).violation < np.inf or deadline.expired():
+                break
+            emphasis = problem.steer(emphasis, state)
+            state = network.state(anneal(problem.refreshed(state, emphasis), 2, rng, deadline)[0])
+            best = judge.ranked([best, state])[0]
+    for _ in range(3):
+        found = search_within_limits(problem, best, rng, deadline)
+        previous, best = best, polish(problem, judge.ranked([best, *found], deadline)[0], deadline)
+        if judge.score(best) == judge.score(previous):
+            break
+    return best

@@ -1,0 +1,170 @@
+"""Which devices a plan may operate, and how opening or closing a branch maps onto them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+
+from gridq.arrays import Bools, Ints, ReadOnlyArrays
+from gridq.graphs import components
+from gridq.grid.model import Grid
+from gridq.grid.names import find_element
+
+
+@dataclass(frozen=True, eq=False)
+class Switching(ReadOnlyArrays):
+    grid: Grid
+    base: Bools  # the state that actions are counted from
+    operable: Bools  # by device
+
+    @cached_property
+    def branch_of(self) -> Ints:
+        """Each device's branch. Operable devices have only one."""
+        branch = np.zeros(len(self.base), np.int64)
+        branch[self.grid.devices.cuts[:, 0]] = self.grid.devices.cuts[:, 1]
+        return branch
+
+    @cached_property
+    def conducting(self) -> Bools:
+        return self.grid.connected(self.base).all(axis=1)
+
+    @cached_property
+    def switchable(self) -> Bools:
+        """The branches that a plan can have either way."""
+        can_close = self.grid.connected(self.base | self.operable).all(axis=1)
+        return can_close & ~self.grid.connected(self.base & ~self.operable).all(axis=1)
+
+    @cached_property
+    def _devices_on(self) -> dict[int, list[int]]:
+        devices = defaultdict(list)
+        for device in np.flatnonzero(self.operable):
+            devices[int(self.branch_of[device])].append(int(device))
+        return devices
+
+    @cached_property
+    def _first_device(self) -> Ints:
+        first = np.zeros(len(self.conducting), np.int64)
+        devices = np.flatnonzero(self.operable)[::-1]
+        first[self.branch_of[devices]] = devices
+        return first
+
+    @cached_property
+    def closing_actions(self) -> Ints:
+        """How many more actions a plan has with each branch closed than with it open."""
+        to_close = np.bincount(self.branch_of[self.operable & ~self.base], minlength=len(self.conducting))
+        return np.where(self.conducting, -1, to_close) * self.switchable
+
+    def state(self, conducting: Bools) -> Bools:
+        """The state with these switchable branches closed and the others open, in the fewest actions."""
+        changed = self.switchable & (conducting != self.conducting)
+        state = self.base | (self.operable & (changed & conducting)[self.branch_of])
+        state[self._first_device[changed & ~conducting]] = False
+        return state
+
+    def closed(self, state: Bools, branch: int) -> Bools:
+        state = state.copy()
+        state[self._devices_on[branch]] = True
+        return state
+
+    def openings(self, state: Bools, branch: int) -> list[Bools]:
+        """This state with the branch open, in each way that can differ electrically; the cheapest comes first."""
+        devices = self._devices_on[branch]
+        ways = [] if self.conducting[branch] else [self.base[devices]]
+        if self.grid.branches.shunt_pu[branch].any() or not ways:
+            # A line that is open at both ends, or out of service, is not energised merely for its charging.
+            if (~self.base[devices]).sum() <= 1 and self.base[devices][~self.grid.devices.is_switch[devices]].all():
+                ways += [way for way in ~np.eye(len(devices), dtype=bool) if (way != self.base[devices]).any()]
+        states = np.repeat(state[None], len(ways), axis=0)
+        states[:, devices] = ways
+        return list(states if self.grid.branches.shunt_pu[branch].any() else states[:1])
+
+    def actions(self, states: Bools) -> Ints:
+        return (states != self.base).sum(axis=-1)
+
+
+def resolve_mode(grid: Grid, mode: str) -> str:
+    if mode != "auto":
+        return mode
+    return "switches" if (_has_switch(grid) & (grid.branches.table == "line")).any() else "all"
+
+
+def _has_switch(grid: Grid) -> Bools:
+    device, branch, _ = grid.devices.cuts.T
+    return np.isin(np.arange(len(grid.branches)), branch[grid.devices.is_switch[device]])
+
+
+def operable_devices(grid: Grid, mode: str) -> Bools:
+    """Line and bus switches, and in mode `all` the `in_service` flag of lines that are out or have no switch."""
+    devices = grid.devices
+    device, branch, _ = devices.cuts.T
+    operable = np.zeros(len(devices), bool)
+    operable[device] = devices.is_switch[device] & np.isin(grid.branches.table[branch], ("line", "switch"))
+    if resolve_mode(grid, mode) == "all":
+        by_flag = (devices.table[device] == "line") & (~_has_switch(grid)[branch] | ~devices.closed[device])
+        operable[device[by_flag]] = True
+    return operable
+
+
+def locked_devices(grid: Grid, elements: tuple[str, ...]) -> Bools:
+    """Locking a switch holds that switch; locking a line or a transformer holds every device on it."""
+    locked = np.zeros(len(grid.devices), bool)
+    device, branch, _ = grid.devices.cuts.T
+    for text in elements:
+        found = find_element(
+            grid.devices, text, ("line", "switch", "trafo", "trafo3w"), f"{grid.origin}: lock {text!r}"
+        )
+        locked[found] = True
+        if not grid.devices.is_switch[found]:
+            locked[device[np.isin(branch, branch[device == found])]] = True
+    return locked
+
+
+def parallel_couplers(grid: Grid, state: Bools) -> Bools:
+    """The closed couplers, as branches, that must stay so: those that put sources or transformers in parallel.
+
+    Couplers that form a ring among themselves are one busbar, and stay too.
+    """
+    branches = grid.branches
+    conducting = grid.connected(state).all(axis=1)
+    couplers = np.flatnonzero(conducting & (branches.table == "switch"))
+    held = np.zeros(len(branches), bool)
+    if not len(couplers):
+        return held
+    graph = nx.MultiGraph([(*branches.ends[coupler], coupler, {}) for coupler in couplers])
+    busbar = components(len(grid.buses), branches.ends[couplers])
+    level = np.where(np.isin(busbar, busbar[grid.sources.bus]), -1, busbar)
+
+    banks = defaultdict(list)
+    star_hv = {star: hv for hv, star in branches.ends[conducting] if grid.buses.table[star] == "trafo3w"}
+    for high, low in branches.ends[conducting & np.isin(branches.table, ("trafo", "trafo3w"))]:
+        if low not in star_hv:
+            terminals = star_hv.get(high, high), low
+            banks[frozenset(level[list(terminals)])].append(terminals)
+    groups = [grid.sources.bus]
+    for bank in (bank for bank in banks.values() if len(bank) > 1):
+        terminals = np.ravel(bank)
+        groups.append(
+            np.concatenate([terminals, grid.sources.bus[np.isin(busbar[grid.sources.bus], busbar[terminals])]])
+        )
+    for group in groups:
+        first_on: dict[int, int] = {}
+        for bus in group:
+            if (first := first_on.setdefault(busbar[bus], bus)) != bus:
+                for a, b in nx.utils.pairwise(nx.shortest_path(graph, first, bus)):
+                    held[list(graph[a][b])] = True
+    bridges = {frozenset(bridge) for bridge in nx.bridges(graph)}
+    held[couplers] |= np.array([frozenset(ends) not in bridges for ends in branches.ends[couplers]])
+    return held
+
+
+def make_switching(grid: Grid, base: Bools, allowed: Bools, buses: Bools) -> Switching:
+    """The `allowed` devices, less those that touch a bus outside `buses` or would end parallel operation."""
+    held = parallel_couplers(grid, base) | ~buses[grid.branches.ends].all(axis=1)
+    device, branch, _ = grid.devices.cuts.T
+    operable = allowed.copy()
+    operable[device[held[branch]]] = False
+    return Switching(grid, base, operable)

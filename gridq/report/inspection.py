@@ -1,0 +1,25 @@
+"""An inspection as text."""
+
+from gridq.reconfiguration.result import Inspection
+from gridq.report.format import count, lines, table
+
+
+def text(found: Inspection) -> str:
+    total = f"about 10^{found.log10:.1f}" if found.radial_configurations is None else f"{found.radial_configurations:,}"
+    sizes = ", ".join(map(str, found.parts[:12])) + (", ..." if len(found.parts) > 12 else "")
+    grid = [
+        ("Buses", f"{found.buses:,} ({found.supplied_buses:,} supplied, from {count(found.sources, 'source')})"),
+        ("Switchable branches", f"{found.switchable:,} (--switchable {found.switching})"),
+        ("Loops", f"{found.loops:,} ({'all open' if found.radial else 'some closed'} as given)"),
+        ("Radial configurations", total),
+    ]
+    reduced = [
+        ("Blocks", f"{found.blocks:,} (buses that no switch parts)"),
+        ("Pendant edges", f"{found.pendant_edges:,} (on no loop, so their loss is a constant)"),
+        (
+            "Core",
+            f"{count(found.core_nodes, 'node')} and {count(found.core_edges, 'edge')}, in {count(found.chains, 'chain')}",
+        ),
+        ("Independent parts", f"{len(found.parts):,}" + (f" (loops in each: {sizes})" if sizes else "")),
+    ]
+    return lines([found.case, *table(grid, "<<")], ["MDST+", *table(reduced, "<<")])

@@ -1,0 +1,20 @@
+"""The frame of every HTML report. Templates escape all text, and a page loads nothing from elsewhere."""
+
+from typing import Any
+
+import jinja2
+
+import gridq
+from gridq.report.format import printable
+
+
+def render_page(template: str, **context: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gridq.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    return environment.get_template(template).render(version=gridq.__version__, **context)

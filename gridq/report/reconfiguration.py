@@ -1,0 +1,235 @@
+"""A plan as text, CSV and HTML."""
+
+from __future__ import annotations
+
+from gridq.reconfiguration.result import Action, Plan, QuantumRun, SolverRun
+from gridq.report.format import count, csv_text, lines, number, percent, table
+
+Rows = list[tuple[str, ...]]
+_MOST_LISTED = 8
+_MOST_ACTIONS = 40
+_DARK_BECAUSE = {
+    "dark_as_given": "without supply as given",
+    "fault_zone": "no switch parts them from the fault",
+    "no_route": "no route is left",
+    "constraints": "limits or --max-actions leave no room",
+}
+
+
+def headline(plan: Plan) -> str:
+    actions = count(sum(action.purpose != "isolate" for action in plan.actions), "action")
+    old, new, unit = plan.before.loss_kw, plan.after.loss_kw, "kW"
+    if plan.after.energy_loss_kwh is not None:
+        old, new, unit = plan.before.energy_loss_kwh, plan.after.energy_loss_kwh, "kWh"
+    if plan.restoration and plan.restoration.lost_mw:
+        lost, restored = plan.restoration.lost_mw, plan.restoration.restored_mw
+        outcome = f"{restored:,.3f} of the {lost:,.3f} MW lost with {', '.join(plan.restoration.outage)} restored by {actions}"
+    elif not any(action.purpose != "isolate" for action in plan.actions):
+        outcome = "no better configuration was found"
+    elif old and new is not None:
+        outcome = f"losses {'fall' if new <= old else 'rise'} by {abs(old - new):,.3f} {unit} ({abs(1 - new / old):.1%}) with {actions}"
+    else:
+        outcome = actions
+    return f"{plan.status.replace('_', ' ')}: {outcome}"
+
+
+def figure_rows(plan: Plan) -> Rows:
+    rows: Rows = [("", "after isolation" if plan.restoration else "before", "after")]
+    profiled = plan.after.energy_loss_kwh is not None
+    for label, key, digits, unit, shown in (
+        ("Energy loss", "energy_loss_kwh", 3, " kWh", profiled),
+        ("Losses at the file's loads" if profiled else "Losses", "loss_kw", 3, " kW", True),
+        ("Lowest voltage", "vmin_pu", 4, " pu", True),
+        ("Highest voltage", "vmax_pu", 4, " pu", True),
+        ("Highest loading", "max_loading_percent", 1, " %", True),
+        ("Unsupplied load", "unsupplied_mw", 3, " MW", plan.before.unsupplied_mw > 0),
+    ):
+        if shown:
+            rows.append((label, *(number(getattr(each, key), digits, unit) for each in (plan.before, plan.after))))
+    if plan.feasibility != "not_checked":
+        rows.append(
+            (
+                "Violated limits",
+                *(str(len(each.violations)) if each.converged else "-" for each in (plan.before, plan.after)),
+            )
+        )
+    return rows
+
+
+def _device(action: Action) -> str:
+    return f"{action.element}:{action.index}" + (f" ({action.name})" if action.name else "")
+
+
+def _place(action: Action) -> str:
+    own = action.branch.partition(" ")[0] == f"{action.element}:{action.index}"
+    return " - ".join(action.between) if own else f"on {action.branch}"
+
+
+def action_rows(plan: Plan) -> Rows:
+    header = ("", "action", "device", "where", "loss kW", "lowest pu", "loading %", "loop A")
+    return [header] + [
+        (
+            str(step),
+            action.action + {"isolate": " (isolate)", "restore": " (restore)"}.get(action.purpose, ""),
+            _device(action),
+            _place(action),
+            number(action.loss_kw, 3),
+            number(action.vmin_pu, 4),
+            number(action.max_loading_percent, 1),
+            "" if action.loop_current_ka is None else number(1e3 * action.loop_current_ka, 1),
+        )
+        for step, action in enumerate(plan.actions, 1)
+    ]
+
+
+def saving_rows(plan: Plan) -> Rows:
+    whole = plan.savings[-1].saved_kw if plan.savings else 0
+    return [("actions", "saved kW", "of the whole", "")] + [
+        (
+            str(saving.actions),
+            number(saving.saved_kw, 3),
+            f"{saving.saved_kw / whole:.0%}" if whole > 0 else "-",
+            "" if saving.within_limits else "outside limits",
+        )
+        for saving in plan.savings
+    ]
+
+
+def solver_rows(plan: Plan) -> Rows:
+    profiled = plan.after.energy_loss_kwh is not None
+
+    def remarks(run: SolverRun) -> str:
+        flags = (
+            ("the plan", run.found_plan),
+            ("outside limits", run.within_limits is False),
+            ("cut short", run.cut_short),
+        )
+        return " ".join([", ".join(text for text, holds in flags if holds) + ".", *run.notes]).removeprefix(".").strip()
+
+    return [("solver", "AC loss", "time", "")] + [
+        (
+            run.name,
+            number(run.energy_loss_kwh, 3, " kWh") if profiled else number(run.loss_kw, 3, " kW"),
+            f"{run.seconds:.1f} s",
+            remarks(run),
+        )
+        for run in plan.solvers
+    ]
+
+
+def quantum_lines(run: QuantumRun) -> list[str]:
+    space = (
+        f"all {count(run.states or 0, 'tree')}"
+        if run.whole_space
+        else (f"{count(run.windows, 'window')} of up to {count(run.states or 0, 'state')}")
+    )
+    start = f"The start is {run.start}" + ("." if run.start_has_circuit else ", and has no circuit.")
+    return [
+        f"QAOA, simulated: {space}, {run.mixer} mixer, {count(run.layers, 'layer')}, "
+        f"{count(run.shots, 'shot')} ({run.shots_per_state:.2g} a state). {start}",
+        f"A shot is optimal{'' if run.whole_space else ' in its window'} with probability {percent(run.p_optimal)}; "
+        f"a uniform draw with {percent(run.p_uniform)}.",
+    ]
+
+
+def verdict_lines(plan: Plan) -> list[str]:
+    found = []
+    if proof := plan.proof:
+        model = "on the AC loss" if proof.model == "ac" else "in the MDST+ model (fixed currents, not the AC loss)"
+        found.append(f"{'Proved' if proof.proved else 'Not proved'} optimal {model}:")
+        found.append(
+            f"  the plan has {proof.value_kw:,.3f} kW, and none has less than {proof.lower_bound_kw:,.3f} kW (gap {proof.gap:.3%})."
+        )
+        found += [f"  {proof.note}"] if proof.note else []
+    else:
+        found.append("No proof of optimality: no bound was computed.")
+    if plan.cut_short:
+        found.append("The time limit cut the search short, so the same seed may give another answer.")
+    return found
+
+
+def trouble_lines(plan: Plan, most: int) -> list[str]:
+    found = []
+    if broken := plan.after.violations:
+        proved = plan.feasibility == "proved_infeasible"
+        found.append(
+            "No radial plan is within limits (proved). This one breaks them least of those found:"
+            if proved
+            else "No plan within limits was found, but one is not ruled out. This one breaks them least:"
+        )
+        found += [f"  {violation.describe()}" for violation in broken[:most]]
+        found += [f"  and {len(broken) - most:,} more"] if len(broken) > most else []
+    for reason, why in _DARK_BECAUSE.items():
+        if dark := [bus for bus in plan.unsupplied if bus.reason == reason]:
+            names = ", ".join(f"bus:{bus.index}" for bus in dark[:most]) + (", ..." if len(dark) > most else "")
+            found.append(
+                f"Dark ({why}): {sum(bus.load_mw for bus in dark):,.3f} MW at {count(len(dark), 'bus', 'buses')}: {names}"
+            )
+    if (
+        plan.restoration
+        and plan.restoration.binding_limit
+        and any(bus.reason == "constraints" for bus in plan.unsupplied)
+    ):
+        found.append(f"What keeps the rest from being restored: {plan.restoration.binding_limit}.")
+    return found
+
+
+def text(plan: Plan) -> str:
+    actions = []
+    if plan.actions:
+        header, *rows = table(action_rows(plan)[: 1 + _MOST_ACTIONS], "><<<>>>>")
+        actions = ["Actions, in order, with the grid after each", header]
+        for row, action in zip(rows, plan.actions, strict=False):
+            actions += [row, *(f"       ! {warning}" for warning in action.warnings)]
+        if rest := plan.actions[_MOST_ACTIONS:]:
+            warned = sum(bool(action.warnings) for action in rest)
+            actions.append(f"  and {len(rest):,} more ({warned:,} with warnings): see --csv, --json or --report")
+    savings = saving_rows(plan)
+    savings = savings if len(savings) <= _MOST_LISTED + 1 else [*savings[:_MOST_LISTED], savings[-1]]
+    return lines(
+        [f"{plan.case}: {headline(plan)}"],
+        table(figure_rows(plan), "<>>"),
+        trouble_lines(plan, _MOST_LISTED),
+        actions,
+        ["What the first actions save", *table(savings, ">>><")] if len(plan.savings) > 1 else [],
+        ["Solvers", *table(solver_rows(plan), "<>><")]
+        + [f"  {line}" for run in plan.solvers if run.quantum for line in quantum_lines(run.quantum)],
+        verdict_lines(plan),
+    )
+
+
+def csv(plan: Plan) -> str:
+    columns = ("action", "element", "index", "name", "purpose", "branch", "loss_kw", "vmin_pu", "max_loading_percent")
+    rows = [
+        (step, *(getattr(action, column) for column in columns), action.loop_current_ka, " ".join(action.warnings))
+        for step, action in enumerate(plan.actions, 1)
+    ]
+    return csv_text(("step", *columns, "loop_current_ka", "warnings"), rows)
+
+
+def html(plan: Plan) -> str:
+    from gridq.report import charts, diagram
+    from gridq.report.page import render_page
+
+    scene = plan._scene
+    operated = {(action.element, action.index): (step, action.action) for step, action in enumerate(plan.actions, 1)}
+    notes = ["warnings", *(" ".join(action.warnings) for action in plan.actions)]
+    return render_page(
+        "reconfiguration.html",
+        result=plan,
+        headline=headline(plan),
+        figures=figure_rows(plan),
+        trouble=trouble_lines(plan, 200),
+        maps=diagram.before_and_after(scene, operated),
+        voltages=charts.voltage_profiles(scene),
+        loadings=charts.loadings(scene),
+        actions=[(*row, note) for row, note in zip(action_rows(plan), notes, strict=True)],
+        savings=saving_rows(plan),
+        solvers=solver_rows(plan),
+        verdict=verdict_lines(plan),
+        quantum=[
+            (quantum_lines(run.quantum), charts.distribution(run.quantum.distribution))
+            for run in plan.solvers
+            if run.quantum
+        ],
+    )

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import highspy
 import numpy as np
@@ -13,7 +14,7 @@ from gridq.arrays import Floats
 from gridq.clock import Deadline
 from gridq.errors import SolverError
 
-Variable = pulp.LpVariable
+Variable: TypeAlias = pulp.LpVariable
 total = pulp.lpSum
 _Status = highspy.HighsModelStatus
 _NONE_LEFT = (_Status.kInfeasible, _Status.kObjectiveBound)
@@ -155,10 +156,6 @@ class Model:
         found = [highs.getSolution()] if info.primal_solution_status == highspy.kSolutionStatusFeasible else []
         solutions = [np.array(each.col_value) for each in [*found, *highs.getSavedMipSolutions()[::-1]]]
         return Outcome(min(info.mip_dual_bound + self._constant, cutoff), solutions, finished)
-
-    def exclude(self, solution: Floats, binaries: Iterable[Variable]) -> None:
-        """Forbid the values that these binaries have in this solution."""
-        self.require(total(1 - each if solution[each.index] > 0.5 else each for each in binaries) >= 1)
 
     def close_gap(
         self, incumbent: float, true_value: Callable[[Floats], float], gap: float, tolerance: float, deadline: Deadline

@@ -119,6 +119,9 @@ class BatchFlow:
         output = model.calculate_power_flow(
             update_data=update, continue_on_batch_error=True, output_component_types=_OUTPUT, max_iterations=15
         )
+        failed = [] if model.batch_error is None else model.batch_error.failed_scenarios
+        for values in (values for component in output.values() for values in component.values()):
+            values[failed] = 0  # the output of a failed flow is left uninitialised
         node = output["node"]
         flows.voltage_pu[:] = np.where(node["u_pu"] > 0, node["u_pu"] * np.exp(1j * node["u_angle"]), np.nan)
         for end, side in enumerate(("from", "to") if len(branches) else ()):
@@ -126,10 +129,7 @@ class BatchFlow:
             flows.power_mva[..., end] = (branch[f"p_{side}"] + 1j * branch[f"q_{side}"]) / _WATT
             flows.current_pu[..., end] = branch[f"i_{side}"] / _AMPERE
         flows.loss_kw[:] = 1e3 * flows.power_mva.real.sum(axis=(1, 2))
-        if model.batch_error is not None:
-            failed = model.batch_error.failed_scenarios
-            flows.loss_kw[failed] = flows.voltage_pu[failed] = np.nan
-            flows.power_mva[failed] = flows.current_pu[failed] = 0
+        flows.loss_kw[failed] = np.nan
         return flows
 
 
@@ -138,7 +138,7 @@ def fastest_flow(grid: Grid, exact: PandapowerFlow, state: Bools) -> PowerFlow:
     if len(grid.generators):
         return exact
     batch = BatchFlow(grid)
-    expected, found = exact.solve_one(state), batch.solve(state[None])
+    expected, found = exact.solve(state[None]), batch.solve(state[None])
     if not expected.converged[0]:
         return batch
     same_voltages = np.allclose(np.abs(found.voltage_pu), np.abs(expected.voltage_pu), 0, 1e-5, equal_nan=True)

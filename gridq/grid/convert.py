@@ -29,6 +29,7 @@ _DEMAND_SIGN = {
     "asymmetric_load": 1,
     "asymmetric_sgen": -1,
 }
+_PLACEHOLDER_KA = 100
 Rows = list[tuple[str, pd.DataFrame]]
 
 
@@ -119,7 +120,7 @@ def _buses(net: pp.pandapowerNet, case: dict[str, Any]) -> Buses:
     def share(kind: str) -> Complexes:
         """As in pandapower, the plain mean over a bus's loads applies to all of its demand."""
         p, q = (np.bincount(load_bus, _numbers(loads, f"const_{kind}_{power}_percent"), len(data)) for power in "pq")
-        return (p + 1j * q) / 100 / np.maximum(np.bincount(load_bus, minlength=len(data)), 1)
+        return np.asarray((p + 1j * q) / 100 / np.maximum(np.bincount(load_bus, minlength=len(data)), 1), complex)
 
     return Buses(
         *_identify([("bus", net.bus), ("trafo3w", net.trafo3w)]),
@@ -254,6 +255,8 @@ def _warnings(net: pp.pandapowerNet, branches: Branches) -> tuple[str, ...]:
     unrated = np.flatnonzero((branches.table == "line") & np.isinf(branches.rating_pu[:, 0]))
     if len(unrated):
         found.append(f"No rating (max_i_ka) for {branches.labels(unrated)}: loading is not checked there.")
+    if len(vast := np.flatnonzero(_numbers(net.line, "max_i_ka") >= _PLACEHOLDER_KA)):
+        found.append(f"The ratings of {branches.labels(vast, 3)} are placeholders, so their loadings mean nothing.")
     if len(net.get("controller", ())):
         found.append("The file's controllers are not run: taps and setpoints stay as saved.")
     return tuple(found)

@@ -68,19 +68,20 @@ class PandapowerFlow:
         self._solved: dict[bytes, Flows] = {}
 
     def solve(self, states: Bools, factors: Floats | None = None) -> Flows:
+        """The last few single flows are remembered, since a result needs each of its states more than once."""
+        if factors is not None or len(states) > 1:
+            return self._solve(states, factors)
+        flows = self._solved.get(states.tobytes()) or self._solve(states, None)
+        self._solved = dict([*self._solved.items(), (states.tobytes(), flows)][-8:])
+        return flows
+
+    def _solve(self, states: Bools, factors: Floats | None) -> Flows:
         flows = Flows.unsolved(self._grid, len(states))
         for row, state in enumerate(states):
             with _LOCK, quiet_pandapower():
                 self._set(state, 1.0 if factors is None else factors[row])
                 if self._run():
                     self._read(flows, row)
-        return flows
-
-    def solve_one(self, state: Bools) -> Flows:
-        """The flow at the file's loads, remembered for the few states that a result needs more than once."""
-        key = state.tobytes()
-        flows = self._solved.get(key) or self.solve(state[None])
-        self._solved = dict([*self._solved.items(), (key, flows)][-8:])
         return flows
 
     def _set(self, state: Bools, factors: Floats | float) -> None:

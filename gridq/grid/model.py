@@ -80,7 +80,7 @@ class Devices(Elements):
     closed: Bools  # the state in the file
     cuts: Ints  # rows of (device, branch, end): the branch ends that a device opens
 
-    @property
+    @cached_property
     def is_switch(self) -> Bools:
         return self.table == "switch"
 
@@ -122,13 +122,18 @@ class Grid:
         cut = (self._cut_matrix @ (~states).T).T > 0
         return ~cut.reshape(*states.shape[:-1], len(self.branches), 2) & ~self.branches.blocked
 
+    def conducting(self, state: Bools) -> Bools:
+        """The branches that are joined at both ends."""
+        connected = self.connected(state)
+        return connected[..., 0] & connected[..., 1]
+
     def reached(self, conducting: Bools) -> Bools:
         """The buses that these branches join to a source."""
         island = components(len(self.buses), self.branches.ends[conducting])
         return np.isin(island, island[self.sources.bus])
 
     def supplied(self, state: Bools) -> Bools:
-        return self.reached(self.connected(state).all(axis=1))
+        return self.reached(self.conducting(state))
 
     def bus_demand_mva(self, factors: Floats | None = None) -> Complexes:
         """[row, bus]: the net demand at 1 pu, with a row of factors on the injections for each row."""

@@ -20,7 +20,7 @@ def find_element(elements: Elements, text: str, tables: tuple[str, ...], context
         if text.strip().isdecimal():
             raise InputError(f"{context}: write the table too, as in {tables[0]}:{text.strip()}")
         table, key = "", text.strip()  # a bare name, which may hold a colon itself
-    among = np.flatnonzero(np.isin(elements.table, [table] if table else tables))
+    among = np.flatnonzero(np.isin(elements.table, [table] if table else tables)).tolist()
     if key.isdecimal():
         found = [position for position in among if elements.index[position] == int(key)]
     else:

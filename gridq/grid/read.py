@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 import pandapower as pp
 
@@ -15,7 +16,7 @@ from gridq.errors import InputError
 from gridq.files import read_text
 from gridq.grid.check import check_net
 
-Case = pp.pandapowerNet | str | os.PathLike[str]
+Case: TypeAlias = pp.pandapowerNet | str | os.PathLike[str]
 
 
 @contextmanager

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 import logging
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
 from gridq.clock import Deadline
+from gridq.reconfiguration.figures import Assessor
 from gridq.reconfiguration.isolation import Isolation, isolate
 from gridq.reconfiguration.order import order_moves
-from gridq.reconfiguration.planning import Assessor, choose, status_of
+from gridq.reconfiguration.planning import choose, status_of
 from gridq.reconfiguration.restoration import binding_limit, dark_buses, find_scope
 from gridq.reconfiguration.result import OutageRow, OutageTable
 from gridq.reconfiguration.steps import check_steps
@@ -18,6 +22,7 @@ from gridq.reconfiguration.study import Study
 
 log = logging.getLogger(__name__)
 
+_MOST_THREADS = 4  # about a third of the work holds the interpreter's lock
 _SECURE = ("restored", "improved", "unchanged", "made_radial")
 
 
@@ -28,9 +33,13 @@ def each_outage(study: Study) -> OutageTable:
     intact = find_scope(study, Isolation.none(grid), np.random.default_rng(0), deadline).problem
     lines = np.flatnonzero((devices.table == "line") & devices.closed).tolist()
     rows = []
-    for done, line in enumerate(lines):
-        log.info("outage %d of %d", done + 1, len(lines))
-        rows.append(_row(study, line, deadline))
+    with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
+        try:
+            for row in pool.map(lambda line: _row(copy.copy(study), line, deadline), lines):
+                rows.append(row)
+                log.info("outage %d of %d", len(rows), len(lines))
+        finally:
+            deadline.cancel()  # after Ctrl-C, the outages that wait return at once
     warnings = study.warnings(intact)
     if skipped := sum(row.status == "not_run" for row in rows):
         warnings.append(f"The time limit left {skipped} of {len(rows)} outages unsearched; raise --time-limit.")
@@ -39,7 +48,7 @@ def each_outage(study: Study) -> OutageTable:
 
 
 def _row(study: Study, line: int, deadline: Deadline) -> OutageRow:
-    grid, assessed = study.grid, Assessor(study)
+    grid, assessed = study.grid, Assessor(study, study.flow)
     isolation = isolate(grid, [line], study.operable, study.locked, refuse_locked=False)
     label, name = grid.devices.label(line), grid.devices.name[line]
     lost_mw = float(grid.load_mw[study.served & ~grid.supplied(isolation.state)].sum())

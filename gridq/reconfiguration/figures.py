@@ -64,18 +64,32 @@ class Assessment:
         return self.figures.violations[0].excess if self.figures.violations else 0.0
 
 
-def assess(study: Study, state: Bools) -> Assessment:
-    """By pandapower. With a profile, the extremes and violations are those of its periods."""
-    grid, flows = study.grid, study.exact.solve_one(state)
+class Assessor:
+    """Assesses each state once."""
+
+    def __init__(self, study: Study, flow: PowerFlow) -> None:
+        self._study, self._flow = study, flow
+        self._known: dict[bytes, Assessment] = {}
+
+    def __call__(self, state: Bools) -> Assessment:
+        if state.tobytes() not in self._known:
+            self._known[state.tobytes()] = _assess(self._study, self._flow, state)
+        return self._known[state.tobytes()]
+
+
+def _assess(study: Study, flow: PowerFlow, state: Bools) -> Assessment:
+    """With a profile, the extremes and violations are those of its periods."""
+    grid, flows = study.grid, flow.solve(state[None])
     loss_kw = mean_loss_kw = known(flows.loss_kw[0])
     unsupplied_mw = float(grid.load_mw[~grid.supplied(state)].sum())
-    energy_kwh, periods, worst_periods = None, None, ()
+    energy_kwh, periods = None, None
+    worst_periods: tuple[int, ...] = ()
     if profile := study.profile:
         if len(profile.hours) <= MOST_EXACT_PERIODS:
-            periods, energy_kwh = list(range(len(profile.hours))), None
+            periods = list(range(len(profile.hours)))
         else:
             periods, worst_periods, energy_kwh = _scan(study, profile, study.flow, state)
-        flows = study.exact.solve(np.tile(state, (len(periods), 1)), profile.factors(np.array(periods)))
+        flows = flow.solve(np.tile(state, (len(periods), 1)), profile.factors(np.array(periods)))
         if energy_kwh is None:
             energy_kwh = float(flows.loss_kw @ profile.hours)
         energy_kwh = known(energy_kwh) if flows.converged.all() else None

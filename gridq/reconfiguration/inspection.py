@@ -17,7 +17,7 @@ def inspect_study(study: Study) -> Inspection:
     core, real = reduction.core, grid.buses.table == "bus"
     count, log10 = count_trees(reduction)
     warnings = study.warnings(problem)
-    if not study.exact.solve_one(grid.devices.closed).converged[0]:
+    if not study.exact.solve(grid.devices.closed[None]).converged[0]:
         warnings.append("The power flow of the grid as given does not converge.")
     return Inspection(
         case=grid.origin,

@@ -45,13 +45,13 @@ def isolate(grid: Grid, faults: list[int], operable: Bools, locked: Bools, refus
             flag[branch] = device
     first, at_bus = incidence(len(grid.buses), branches.ends)
     zone, inside = np.zeros(len(grid.buses), bool), np.zeros(len(branches), bool)
-    opened, tripped = [], []
+    opened: list[int] = []
+    tripped: list[int] = []
 
     def check_free(device: int) -> bool:
         if locked[device] and refuse_locked:
-            raise InputError(
-                f"{grid.origin}: {devices.label(device)} is locked, but the outage of {devices.labels(faults)} must open it"
-            )
+            outage = f"the outage of {devices.labels(faults)}"
+            raise InputError(f"{grid.origin}: {devices.label(device)} is locked, but {outage} must open it")
         return not locked[device]
 
     def cut(branch: int, end: int) -> bool:

@@ -51,6 +51,7 @@ class Judge:
         self.max_actions, self.restorable = max_actions, restorable
         self.grid = switching.grid
         self._scores: dict[bytes, Score] = {}
+        self._latest: tuple[bytes, Flows] | None = None
 
     def using(self, flow: PowerFlow) -> Judge:
         return Judge(self.switching, flow, self.limits, self.periods, self.max_actions, self.restorable)
@@ -63,12 +64,12 @@ class Judge:
 
     def flows(self, state: Bools) -> Flows:
         """A row for each period."""
-        return self._solve(state[None])
+        if self._latest is None or self._latest[0] != state.tobytes():
+            self._latest = state.tobytes(), self._solve(state[None])
+        return self._latest[1]
 
     def _solve(self, states: Bools) -> Flows:
         factors = self.periods.factors
-        if factors is None and len(states) == 1 and isinstance(self.flow, PandapowerFlow):
-            return self.flow.solve_one(states[0])
         rows = np.repeat(states, len(self.periods), axis=0)
         return self.flow.solve(rows, None if factors is None else np.tile(factors, (len(states), 1)))
 

@@ -13,14 +13,20 @@ from gridq.reconfiguration.problem import Problem
 from gridq.reconfiguration.sweep import Feeders, Scratch, evaluate, make_feeders
 
 _POOL = 24
+_OUTSIDE_KEY = 1e3  # in the pool, every state outside limits ranks behind this
 _NODE_STEPS = 30_000_000  # the most work in one search, as nodes × periods × steps
 _NODE_STEPS_PER_CALL = 1_000_000  # between looks at the clock
 
 
 @njit(cache=True, nogil=True)
-def _pick(mask: Bools, rng: np.random.Generator) -> int:
-    choices = np.flatnonzero(mask)
-    return choices[int(rng.random() * len(choices))] if len(choices) else -1
+def _pick_tie(net: Feeders, closed: Bools, tree: Scratch, rng: np.random.Generator) -> int:
+    """An open edge with a live end, or -1."""
+    ties, count = np.empty(len(closed), np.int64), 0
+    for edge in range(len(closed)):
+        if not closed[edge] and max(tree.parent[net.ends[edge, 0]], tree.parent[net.ends[edge, 1]]) >= 0:
+            ties[count] = edge
+            count += 1
+    return ties[int(rng.random() * count)] if count else -1
 
 
 @njit(cache=True, nogil=True)
@@ -54,11 +60,11 @@ def _move(
     tails, heads = net.ends[:, 0], net.ends[:, 1]
     live = tree.parent >= 0
     if shedding and rng.random() < 0.3:
-        node = _pick(live & (net.load_mw < np.inf) & switchable[tree.feeder], rng)
-        if node >= 0:
-            closed[tree.feeder[node]] = False
+        nodes = np.flatnonzero(live & (net.load_mw < np.inf) & switchable[tree.feeder])
+        if len(nodes):
+            closed[tree.feeder[nodes[int(rng.random() * len(nodes))]]] = False
     else:
-        tie = _pick(~closed & (live[tails] | live[heads]), rng)
+        tie = _pick_tie(net, closed, tree, rng)
         if tie >= 0 and live[tails[tie]] and live[heads[tie]]:
             _exchange(net, switchable, closed, tie, tree, rng)
         elif tie >= 0:
@@ -86,7 +92,7 @@ def _cool(
     cost: Ints,
     allowance: int,
     closed: Bools,
-    temperatures: Floats,
+    schedule: Floats,
     price: float,
     loss_scale_mw: float,
     dark_scale_mw: float,
@@ -99,9 +105,10 @@ def _cool(
 ) -> float:
     """Metropolis steps. Violations have a price, which rises while the walk is outside limits and falls inside."""
     shedding = dark_scale_mw < np.inf
-    trial = closed.copy()
+    trial, parent, feeder = closed.copy(), tree.parent.copy(), tree.feeder.copy()
     value = fault = np.inf
-    for step, temperature in enumerate(temperatures):
+    for step in range(len(schedule)):
+        temperature, top_price = schedule[step, 0], schedule[step, 1]
         if step:
             for _ in range(1 + int(rng.random() < 0.35) + int(shedding and rng.random() < 0.2)):
                 _move(net, switchable, base, trial, tree, shedding, rng)
@@ -114,18 +121,17 @@ def _cool(
         new_fault = worst + 0.05 * np.log1p(total) + 0.01 * max(0, spent - allowance)
         if dark_mw < np.inf:
             if spent <= allowance:
-                key = new_value + (1e3 + 1e6 * np.round(worst, 5) if worst > 0 else 0.0)
+                key = new_value + (_OUTSIDE_KEY + 1e6 * np.round(worst, 5) if worst > 0 else 0.0)
                 slot = remember(pool_key, pool_hash, key, identity)
                 if slot >= 0:
                     pool[slot] = trial
             if not step or new_value - value + price * (new_fault - fault) < -temperature * np.log(1 - rng.random()):
                 closed[:] = trial
                 value, fault = new_value, new_fault
-        if (trial != closed).any():
-            trial[:] = closed
-            walk(net.ends, net.first, net.at_node, closed, tree.order, tree.parent, tree.feeder)
+                parent[:], feeder[:] = tree.parent, tree.feeder
+        trial[:], tree.parent[:], tree.feeder[:] = closed, parent, feeder
         rate = 1 + 0.1 / np.sqrt(len(closed))
-        price = min(max(price * rate if fault > 0 else price / rate, temperature), 3e3 * temperature)
+        price = min(max(price * rate if fault > 0 else price / rate, temperature), top_price)
     return price
 
 
@@ -142,9 +148,10 @@ def search_within_limits(
     closed, tree = network.closed(start), Scratch.of(network.nodes)
     loops = max(1, len(closed) - network.nodes + 1)
     # When shedding, losses only break ties.
-    loss_scale_mw = max(evaluate(feeders, closed, tree)[3], 1e-9) * (1e4 if shedding else 1)
+    worst, _, _, loss_mw = evaluate(feeders, closed, tree)
+    loss_scale_mw = max(loss_mw, 1e-9) * (1e4 if shedding else 1)
     work = network.nodes * len(judge.periods)
-    steps = max(200, min(_NODE_STEPS // work, 2_000 * (loops + 2)))
+    steps = max(200, min(_NODE_STEPS // work, (loops + 2) * int(np.clip(200_000 // work, 1_500, 5_000))))
     runs = int(np.clip(steps // (300 * loops), 1, 6))
     base = network.closed_in_base & problem.start
     tags = rng.integers(2**62, size=len(closed))
@@ -153,8 +160,14 @@ def search_within_limits(
         # The first run is the coolest, and stays near the start; later ones roam from the best so far.
         hot = (0.01, 0.1, 0.5)[run % 3] / (2 if shedding else loops)
         temperatures = np.geomspace(hot, 1e-3 / (1 if shedding else loops), steps // runs)
-        closed, price = pool[np.argmin(pool_key)].copy(), 30 * hot
-        for chunk in np.array_split(temperatures, 1 + len(temperatures) // max(50, _NODE_STEPS_PER_CALL // work)):
+        # Where no state is within limits the price only rises, so its ceiling must do the cooling.
+        schedule = np.column_stack(
+            [temperatures, temperatures * np.geomspace(1 / (hot * loops * max(1, 20 * worst)), 1e4, len(temperatures))]
+        )
+        if run and pool_key.min() > _OUTSIDE_KEY and not shedding:
+            schedule *= 100  # losses only break ties now, and must not hold the walk back
+        closed, price = pool[np.argmin(pool_key)].copy(), schedule[0, 1]
+        for chunk in np.array_split(schedule, 1 + len(temperatures) // max(50, _NODE_STEPS_PER_CALL // work)):
             if deadline.expired():
                 break
             price = _cool(

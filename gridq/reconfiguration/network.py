@@ -67,7 +67,7 @@ class Network(ReadOnlyArrays):
         return self.switching.state(conducting)
 
     def closed(self, state: Bools) -> Bools:
-        return self.by_edge(self.switching.grid.connected(state).all(axis=1), True)
+        return self.by_edge(self.switching.grid.conducting(state), True)
 
     def nearest_tree(self, flows: Flows | None = None) -> Bools:
         """A spanning tree that takes the fewest actions; a mesh is opened where it carries the least current."""

@@ -40,7 +40,7 @@ def order_moves(problem: Problem, final: Bools) -> list[Move]:
     ]
     live = network.tree(closed).reached[network.ends[:, 0]]
     keep = np.concatenate([np.flatnonzero(closed & target), np.flatnonzero(closed & ~target & live)])
-    for edge in np.flatnonzero(closed & ~spanning_forest(network.nodes, network.ends, keep)):
+    for edge in np.flatnonzero(closed & ~spanning_forest(network.nodes, network.ends, keep)).tolist():
         moves.append(Move("make_radial" if live[edge] else "restore", devices(edge)))
         closed[edge] = False
     for purpose, edges in _greedy(problem, closed, target):

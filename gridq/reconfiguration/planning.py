@@ -13,7 +13,7 @@ from gridq.clock import Deadline
 from gridq.errors import SolverError
 from gridq.grid.names import find_element
 from gridq.grid.scene import Scene, Snapshot
-from gridq.reconfiguration.figures import Assessment, assess
+from gridq.reconfiguration.figures import Assessment, Assessor
 from gridq.reconfiguration.isolation import OUTAGE_TABLES, Isolation, isolate
 from gridq.reconfiguration.judge import ACTION_SHARE, rounded_violation
 from gridq.reconfiguration.order import order_moves
@@ -27,19 +27,6 @@ from gridq.reconfiguration.study import Study
 log = logging.getLogger(__name__)
 
 _MOST_PROFILE_ROUNDS = 4
-
-
-class Assessor:
-    """Assesses each state once."""
-
-    def __init__(self, study: Study) -> None:
-        self._study = study
-        self._known: dict[bytes, Assessment] = {}
-
-    def __call__(self, state: Bools) -> Assessment:
-        if state.tobytes() not in self._known:
-            self._known[state.tobytes()] = assess(self._study, state)
-        return self._known[state.tobytes()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +64,15 @@ def _choose_once(study: Study, isolation: Isolation, assessed: Assessor, deadlin
         found = assessed(state)
         if found.mean_loss_kw is None:
             return np.inf, np.inf
-        actions = problem.network.switching.actions(state)
+        actions = int(problem.network.switching.actions(state))
         return rounded_violation(found.violation), found.mean_loss_kw + abs(found.mean_loss_kw) * ACTION_SHARE * actions
 
     states = [each.answer.state for each in attempts if each.competes and each.answer.state is not None]
-    best = min([problem.start_state, *states], key=rank)
+    best, judge = min(states or [problem.start_state], key=rank), problem.judge
+    # The start is recomputed only where it has a chance. As the file's state it has been already.
+    chance = judge.score(problem.start_state) <= judge.score(best) or assessed(best).violation > 0
+    if chance or not judge.switching.actions(problem.start_state):
+        best = min([problem.start_state, best], key=rank)
     if annealed and annealed not in attempts:
         assert scope.annealed is not None
         needed = rank(scope.annealed)[0] < rank(best)[0]
@@ -111,7 +102,7 @@ def make_plan(study: Study) -> Plan:
     isolation = (
         isolate(grid, faults, study.operable, study.locked, refuse_locked=True) if faults else Isolation.none(grid)
     )
-    assessed = Assessor(study)
+    assessed = Assessor(study, study.exact)
     before = assessed(isolation.state).figures
     deadline = Deadline.after(request.time_limit)
     choice = choose(study, isolation, assessed, deadline)
@@ -119,7 +110,7 @@ def make_plan(study: Study) -> Plan:
     after = assessed(state).figures
     if not after.converged:
         raise SolverError(
-            f"{grid.origin}: no radial configuration was found whose power flow converges; check the loads and their units"
+            f"{grid.origin}: no radial configuration was found whose power flow converges; check the loads' units"
         )
 
     log.info("ordering and checking the actions")
@@ -160,7 +151,7 @@ def make_plan(study: Study) -> Plan:
             for device in np.flatnonzero(state != devices.closed)
         ),
         _scene=Scene(
-            grid, study.limits, *(Snapshot(each, study.exact.solve_one(each)) for each in (isolation.state, state))
+            grid, study.limits, *(Snapshot(each, study.exact.solve(each[None])) for each in (isolation.state, state))
         ),
     )
 

@@ -55,7 +55,7 @@ def check_steps(problem: Problem, isolating: tuple[int, ...], moves: list[Move])
         warnings = [] if flow.converged[0] else ["The power flow does not converge after this step."]
         branch = switching.branch_of[device]
         ends = grid.branches.ends[branch]
-        if after[device] and grid.connected(after)[branch].all() and grid.supplied(before)[ends].all():
+        if after[device] and grid.conducting(after)[branch] and grid.supplied(before)[ends].all():
             current_ka = flow.current_pu[0, branch] / np.sqrt(3) / grid.buses.vn_kv[ends]
             action = replace(action, loop_current_ka=known(current_ka.max()) if flow.converged[0] else None)
             warnings += _coupling(problem, before, branch, previous)

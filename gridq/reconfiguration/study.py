@@ -55,7 +55,7 @@ class Study:
         needed, most = problem.network.switching.actions(problem.start_state), self.request.max_actions
         if most is not None and needed > most:
             raise InputError(
-                f"{self.grid.origin}: is meshed and takes {needed} actions to become radial, but --max-actions is {most}"
+                f"{self.grid.origin}: takes {needed} actions to become radial, but --max-actions is {most}"
             )
 
     def warnings(self, problem: Problem) -> list[str]:

@@ -30,13 +30,13 @@ class Switching(ReadOnlyArrays):
 
     @cached_property
     def conducting(self) -> Bools:
-        return self.grid.connected(self.base).all(axis=1)
+        return self.grid.conducting(self.base)
 
     @cached_property
     def switchable(self) -> Bools:
         """The branches that a plan can have either way."""
-        can_close = self.grid.connected(self.base | self.operable).all(axis=1)
-        return can_close & ~self.grid.connected(self.base & ~self.operable).all(axis=1)
+        can_close = self.grid.conducting(self.base | self.operable)
+        return can_close & ~self.grid.conducting(self.base & ~self.operable)
 
     @cached_property
     def _devices_on(self) -> dict[int, list[int]]:
@@ -72,15 +72,15 @@ class Switching(ReadOnlyArrays):
 
     def openings(self, state: Bools, branch: int) -> list[Bools]:
         """This state with the branch open, in each way that can differ electrically; the cheapest comes first."""
-        devices = self._devices_on[branch]
-        ways = [] if self.conducting[branch] else [self.base[devices]]
-        if self.grid.branches.shunt_pu[branch].any() or not ways:
-            # A line that is open at both ends, or out of service, is not energised merely for its charging.
-            if (~self.base[devices]).sum() <= 1 and self.base[devices][~self.grid.devices.is_switch[devices]].all():
-                ways += [way for way in ~np.eye(len(devices), dtype=bool) if (way != self.base[devices]).any()]
+        devices, charged = self._devices_on[branch], self.grid.branches.shunt_pu[branch].any()
+        base = self.base[devices]
+        ways = [] if self.conducting[branch] else [base]
+        # A line that is open at both ends, or out of service, is not energised merely for its charging.
+        if (~base).sum() <= 1 and base[~self.grid.devices.is_switch[devices]].all():
+            ways += [way for way in ~np.eye(len(devices), dtype=bool) if (way != base).any()]
         states = np.repeat(state[None], len(ways), axis=0)
         states[:, devices] = ways
-        return list(states if self.grid.branches.shunt_pu[branch].any() else states[:1])
+        return list(states if charged else states[:1])
 
     def actions(self, states: Bools) -> Ints:
         return (states != self.base).sum(axis=-1)
@@ -129,7 +129,7 @@ def parallel_couplers(grid: Grid, state: Bools) -> Bools:
     Couplers that form a ring among themselves are one busbar, and stay too.
     """
     branches = grid.branches
-    conducting = grid.connected(state).all(axis=1)
+    conducting = grid.conducting(state)
     couplers = np.flatnonzero(conducting & (branches.table == "switch"))
     held = np.zeros(len(branches), bool)
     if not len(couplers):
@@ -146,10 +146,8 @@ def parallel_couplers(grid: Grid, state: Bools) -> Bools:
             banks[frozenset(level[list(terminals)])].append(terminals)
     groups = [grid.sources.bus]
     for bank in (bank for bank in banks.values() if len(bank) > 1):
-        terminals = np.ravel(bank)
-        groups.append(
-            np.concatenate([terminals, grid.sources.bus[np.isin(busbar[grid.sources.bus], busbar[terminals])]])
-        )
+        beside = grid.sources.bus[np.isin(busbar[grid.sources.bus], busbar[np.ravel(bank)])]
+        groups.append(np.concatenate([np.ravel(bank), beside]))
     for group in groups:
         first_on: dict[int, int] = {}
         for bus in group:

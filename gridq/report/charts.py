@@ -15,7 +15,7 @@ def voltage_profiles(scene: Scene) -> Markup:
     """Each branch as a line from the voltage at one end to that at the other, against distance from the source."""
     grid, profiles = scene.grid, []
     for snapshot, colour in ((scene.before, BEFORE), (scene.after, AFTER)):
-        conducting = grid.connected(snapshot.state).all(axis=1)
+        conducting = grid.conducting(snapshot.state)
         tree = supply_tree(grid, conducting)
         depth = np.full(len(tree.parent), -1.0)
         for node in tree.order[1:]:

@@ -64,7 +64,7 @@ class Canvas:
 def before_and_after(scene: Scene, operated: dict[tuple[str, int], tuple[int, str]]) -> Drawing:
     """`operated` gives the step and the action of each device, by table and index."""
     grid, devices = scene.grid, scene.grid.devices
-    conducting = [grid.connected(snapshot.state).all(axis=1) for snapshot in (scene.before, scene.after)]
+    conducting = [grid.conducting(snapshot.state) for snapshot in (scene.before, scene.after)]
     canvas = Canvas(grid, conducting[0])
     heads = [feeders(grid, supply_tree(grid, each)) for each in conducting]
     order = np.unique(np.concatenate(heads))

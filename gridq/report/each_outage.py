@@ -42,7 +42,16 @@ def text(found: OutageTable) -> str:
 
 
 def csv(found: OutageTable) -> str:
-    columns = ("outage", "name", "status", "lost_mw", "restored_mw", "unsupplied_mw", "loss_kw", "vmin_pu")
+    columns: tuple[str, ...] = (
+        "outage",
+        "name",
+        "status",
+        "lost_mw",
+        "restored_mw",
+        "unsupplied_mw",
+        "loss_kw",
+        "vmin_pu",
+    )
     columns += ("max_loading_percent", "binding_limit")
     rows = [
         (

@@ -18,7 +18,8 @@ def text(found: Inspection) -> str:
         ("Pendant edges", f"{found.pendant_edges:,} (on no loop, so their loss is a constant)"),
         (
             "Core",
-            f"{count(found.core_nodes, 'node')} and {count(found.core_edges, 'edge')}, in {count(found.chains, 'chain')}",
+            f"{count(found.core_nodes, 'node')} and {count(found.core_edges, 'edge')}, "
+            f"in {count(found.chains, 'chain')}",
         ),
         ("Independent parts", f"{len(found.parts):,}" + (f" (loops in each: {sizes})" if sizes else "")),
     ]

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from gridq.reconfiguration.result import Action, Plan, QuantumRun, SolverRun
 from gridq.report.format import count, csv_text, lines, number, percent, table
 
-Rows = list[tuple[str, ...]]
+Rows = Sequence[Sequence[str]]
 _MOST_LISTED = 8
 _MOST_ACTIONS = 40
 _DARK_BECAUSE = {
@@ -22,19 +24,20 @@ def headline(plan: Plan) -> str:
     if plan.after.energy_loss_kwh is not None:
         old, new, unit = plan.before.energy_loss_kwh, plan.after.energy_loss_kwh, "kWh"
     if plan.restoration and plan.restoration.lost_mw:
-        lost, restored = plan.restoration.lost_mw, plan.restoration.restored_mw
-        outcome = f"{restored:,.3f} of the {lost:,.3f} MW lost with {', '.join(plan.restoration.outage)} restored by {actions}"
+        lost = f"{plan.restoration.lost_mw:,.3f} MW lost with {', '.join(plan.restoration.outage)}"
+        outcome = f"{plan.restoration.restored_mw:,.3f} of the {lost} restored by {actions}"
     elif not any(action.purpose != "isolate" for action in plan.actions):
         outcome = "no better configuration was found"
     elif old and new is not None:
-        outcome = f"losses {'fall' if new <= old else 'rise'} by {abs(old - new):,.3f} {unit} ({abs(1 - new / old):.1%}) with {actions}"
+        change = f"{abs(old - new):,.3f} {unit} ({abs(1 - new / old):.1%})"
+        outcome = f"losses {'fall' if new <= old else 'rise'} by {change} with {actions}"
     else:
         outcome = actions
     return f"{plan.status.replace('_', ' ')}: {outcome}"
 
 
 def figure_rows(plan: Plan) -> Rows:
-    rows: Rows = [("", "after isolation" if plan.restoration else "before", "after")]
+    rows: list[tuple[str, ...]] = [("", "after isolation" if plan.restoration else "before", "after")]
     profiled = plan.after.energy_loss_kwh is not None
     for label, key, digits, unit, shown in (
         ("Energy loss", "energy_loss_kwh", 3, " kWh", profiled),
@@ -138,7 +141,8 @@ def verdict_lines(plan: Plan) -> list[str]:
         model = "on the AC loss" if proof.model == "ac" else "in the MDST+ model (fixed currents, not the AC loss)"
         found.append(f"{'Proved' if proof.proved else 'Not proved'} optimal {model}:")
         found.append(
-            f"  the plan has {proof.value_kw:,.3f} kW, and none has less than {proof.lower_bound_kw:,.3f} kW (gap {proof.gap:.3%})."
+            f"  the plan has {proof.value_kw:,.3f} kW, "
+            f"and none has less than {proof.lower_bound_kw:,.3f} kW (gap {proof.gap:.3%})."
         )
         found += [f"  {proof.note}"] if proof.note else []
     else:
@@ -163,7 +167,8 @@ def trouble_lines(plan: Plan, most: int) -> list[str]:
         if dark := [bus for bus in plan.unsupplied if bus.reason == reason]:
             names = ", ".join(f"bus:{bus.index}" for bus in dark[:most]) + (", ..." if len(dark) > most else "")
             found.append(
-                f"Dark ({why}): {sum(bus.load_mw for bus in dark):,.3f} MW at {count(len(dark), 'bus', 'buses')}: {names}"
+                f"Dark ({why}): {sum(bus.load_mw for bus in dark):,.3f} MW "
+                f"at {count(len(dark), 'bus', 'buses')}: {names}"
             )
     if (
         plan.restoration

@@ -109,7 +109,7 @@ def find_ranges(problem: Problem, limits: Limits, loss_mw: float) -> Ranges | No
 
 
 def _possible_shunts(network: Network) -> Complexes:
-    """[node, 5]: the fixed shunt, then the sums of the switched ones that are positive or negative, real or imaginary."""
+    """[node, 5]: the fixed shunt, then the switched ones, summed by sign and by real or imaginary part."""
     branches = network.switching.grid.branches
     shunts = np.zeros((network.nodes, 5), complex)
     shunts[:, 0] = network.node_shunt_pu

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -18,6 +19,11 @@ _SWEEPS = 500
 _ENOUGH_HITS = 6
 _POOL = 24
 _STEPS_PER_CALL = 100_000  # between looks at the clock
+
+
+class Found(NamedTuple):
+    loss: float
+    tree: Bools
 
 
 @njit(cache=True, nogil=True)
@@ -150,7 +156,7 @@ def _sweep(
 
 def cool(
     mdst: Mdst, start: Bools, sweeps: int, hot: float, rng: np.random.Generator, deadline: Deadline
-) -> list[Bools]:
+) -> list[Found]:
     """The best few trees that one cooling moves to, best first."""
     tree, open_edges = mdst.tree(start), np.flatnonzero(~start)
     flow = tree.below(mdst.demand)
@@ -168,31 +174,36 @@ def cool(
         )
     trees = np.ones((_POOL, len(start)), bool)
     np.put_along_axis(trees, pool, False, axis=1)
-    return [trees[slot] for slot in np.argsort(pool_loss, kind="stable") if np.isfinite(pool_loss[slot])]
+    slots = np.argsort(pool_loss, kind="stable")[: np.isfinite(pool_loss).sum()]
+    return [Found(mdst.constant + pool_loss[slot], trees[slot]) for slot in slots]
 
 
-def _blend(mdst: Mdst, a: Bools, b: Bools, rng: np.random.Generator, deadline: Deadline) -> Bools:
+def _best(*found: Found) -> Found:
+    return min(found, key=lambda each: each.loss)
+
+
+def _blend(mdst: Mdst, a: Found, b: Found, rng: np.random.Generator, deadline: Deadline) -> Found:
     """Anneal only where two trees differ. Good runs go wrong in different places, so this often beats both."""
-    window = reduce(replace(mdst, switchable=mdst.switchable & ~(a & b)), a, np.flatnonzero(~a & b))
-    found = cool(window.core, window.start, 100, _HOT, rng, deadline) if window.core.loops else []
-    return min([a, b, *map(window.expand, found[:1])], key=mdst.loss)
+    ties = np.flatnonzero(~a.tree & b.tree)
+    if len(ties) < 2:
+        return _best(a, b)
+    window = reduce(replace(mdst, switchable=mdst.switchable & ~(a.tree & b.tree)), a.tree, ties)
+    found = cool(window.core, window.start, 100, _HOT, rng, deadline)
+    return _best(a, b, *(Found(each.loss, window.expand(each.tree)) for each in found[:1]))
 
 
-def _anneal_part(mdst: Mdst, start: Bools, runs: int, rng: np.random.Generator, deadline: Deadline) -> list[Bools]:
-    best, hits = start, 0
+def _anneal_part(mdst: Mdst, start: Bools, runs: int, rng: np.random.Generator, deadline: Deadline) -> list[Found]:
+    best, hits = Found(mdst.loss(start), start), 0
+    tolerance = 1e-9 * best.loss
     for _ in range(runs):
-        found = cool(mdst, best, min(_SWEEPS, 60 * mdst.loops), _HOT, rng, deadline)
-        if not found:
-            continue
-        record, reached = mdst.loss(best), mdst.loss(found[0])
-        best = _blend(mdst, best, found[0], rng, deadline)
-        tolerance = 1e-9 * record
-        hits = hits * (mdst.loss(best) > record - tolerance) + (reached < mdst.loss(best) + tolerance)
+        for found in cool(mdst, best.tree, min(_SWEEPS, 60 * mdst.loops), _HOT, rng, deadline)[:1]:
+            record, best = best.loss, _blend(mdst, best, found, rng, deadline)
+            hits = hits * (best.loss > record - tolerance) + (found.loss < best.loss + tolerance)
         if hits == _ENOUGH_HITS:
             break
     # Small parts have few trees, and a hot run lists the best of them; large ones need a cool run to stay near.
-    nearby = cool(mdst, best, 200, _WARM if mdst.loops > 8 else _HOT, rng, deadline)
-    return sorted([best, *nearby], key=mdst.loss)
+    nearby = cool(mdst, best.tree, 200, _WARM if mdst.loops > 8 else _HOT, rng, deadline)
+    return sorted([best, *nearby], key=lambda each: each.loss)
 
 
 def anneal(reduction: Reduction, runs: int, rng: np.random.Generator, deadline: Deadline) -> list[Bools]:
@@ -203,9 +214,9 @@ def anneal(reduction: Reduction, runs: int, rng: np.random.Generator, deadline: 
     best = reduction.start
     others = []
     for part in reduction.split():
-        trees = _anneal_part(part.core, part.start, runs, rng, deadline)
-        best[part.edges] = trees[0]
-        others += [(part.core.loss(tree) - part.core.loss(trees[0]), part.edges, tree) for tree in trees[1:]]
+        first, *rest = _anneal_part(part.core, part.start, runs, rng, deadline)
+        best[part.edges] = first.tree
+        others += [(each.loss - first.loss, part.edges, each.tree) for each in rest]
     ranked = [best]
     for _, edges, tree in sorted(others, key=lambda other: other[0])[:_POOL]:
         ranked.append(best.copy())
@@ -216,4 +227,4 @@ def anneal(reduction: Reduction, runs: int, rng: np.random.Generator, deadline: 
 def descend(mdst: Mdst, start: Bools, deadline: Deadline) -> Bools:
     """Plain branch exchange: the same moves, with no heat."""
     found = cool(mdst, start, 30, 1e-9, np.random.default_rng(0), deadline)
-    return min([start, *found[:1]], key=mdst.loss)
+    return _best(Found(mdst.loss(start), start), *found[:1]).tree

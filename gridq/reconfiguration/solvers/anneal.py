@@ -34,8 +34,8 @@ def _least_loss(
     # the currents once more.
     model = problem.refreshed(problem.start_state)
     for runs in (2, 32 if model.core.loops <= 100 else 12, 0):
-        found = list(map(network.state, anneal(model, runs, rng, deadline)))
-        states += found[: max(2, judge.batch_size // 4) if runs != 2 else 1]
+        trees = anneal(model, runs, rng, deadline)[: 1 if runs == 2 else max(3, judge.batch_size // 100)]
+        states += (found := list(map(network.state, trees)))
         scores = judge.scores(states, deadline)
         lowest = min(range(len(states)), key=lambda position: scores[position].cost_kw)
         model = problem.refreshed(states[lowest] if np.isfinite(scores[lowest].cost_kw) else found[0])
@@ -54,9 +54,12 @@ def _within_limits(problem: Problem, best: Bools, rng: np.random.Generator, dead
             emphasis = problem.steer(emphasis, state)
             state = network.state(anneal(problem.refreshed(state, emphasis), 2, rng, deadline)[0])
             best = judge.ranked([best, state])[0]
+    buses = judge.grid.buses
+    borrows = len(network.chords) or len(judge.grid.generators) or (buses.current_share + buses.impedance_share).any()
     for _ in range(3):
         found = search_within_limits(problem, best, rng, deadline)
         previous, best = best, polish(problem, judge.ranked([best, *found], deadline)[0], deadline)
-        if judge.score(best) == judge.score(previous):
+        # The compiled flow is exact unless it borrows powers from a reference flow, so small grids need one round.
+        if judge.score(best) == judge.score(previous) or (problem.nominal.core.loops < _MANY_LOOPS and not borrows):
             break
     return best

@@ -1,4 +1,4 @@
-"""The MIP solver: MDST+ for a bound in that model, and the branch-flow model for limits and for a bound on the AC loss."""
+"""The MIP solver: MDST+ first, then the branch-flow model where limits bind or the AC loss is to be bounded."""
 
 from __future__ import annotations
 

@@ -45,7 +45,7 @@ class _Search:
                 self._sample(model, whole, steps=30)
             else:
                 for window, space in self._windows(model):
-                    self._sample(window, space, steps=12)
+                    self._sample(window, space, steps=25)
             after = judge.score(self._centre)
             idle = idle + 1 if after[:3] == before[:3] and after.cost_kw >= before.cost_kw * (1 - 1e-5) else 0
             if idle == _IDLE_PASSES or (whole is not None and after.violation == 0) or self._deadline.expired():
@@ -82,7 +82,7 @@ class _Search:
 
     def _sample(self, window: Reduction, space: TreeSpace, steps: int) -> None:
         problem, judge, states = self._problem, self._problem.judge, len(space.loss)
-        qaoa = Qaoa(scaled(space.loss), np.full(states, states**-0.5, complex), space.mixer)
+        qaoa = Qaoa(scaled(space.loss), np.full(states, states**-0.5, complex), space.mixer, sharpness=20)
         probabilities = qaoa.probabilities(train(qaoa, self._layers, steps, self._deadline))
         self._qualities.append(Quality.of(qaoa.cost, probabilities))
         if states > len(self._largest[0]):

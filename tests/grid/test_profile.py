@@ -1,0 +1,80 @@
+import numpy as np
+import pandapower as pp
+import pytest
+
+from gridq import InputError
+from gridq.grid.convert import to_grid
+from gridq.grid.profile import read_profile
+from tests.grids import feeder
+
+
+@pytest.fixture
+def read(tmp_path):
+    net = feeder([(0, 1), (1, 2)], {1: 1, 2: 2})
+    net.load["name"] = ["Mühle", None]
+    pp.create_sgen(net, 2, 1, scaling=0)
+    grid = to_grid(net, "grid.json")
+
+    def read(content):
+        (tmp_path / "day.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_profile(tmp_path / "day.csv", grid)
+
+    read.grid = grid
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "hours,load,load.0\n10,0.5,1.5\n14,1,2\n",
+        "load.Mühle, Hours ,LOAD\r\n\r\n1.5,10,0.5\r\n,,\r\n2,14,1",
+        "Winter day\nhours;load;load.0;\n10;0,5;1,5;\n14;1;2;\n".encode("utf-16"),
+        "hours\tload\tload.0\r10\t0.5\t1.5\r14\t1\t2\r".encode("utf-8-sig"),
+        ',"hours","load","load.0"\n0,10,0.5,1.5\n1,14,1,2\n',
+    ],
+    ids=range(5),
+)
+def test_forms_of_one_profile(read, content):
+    profile = read(content)
+    assert profile.hours.tolist() == [10, 14]
+    assert profile.factors(slice(None)).tolist() == [[1.5, 0.5, 1], [2, 1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("hours,load.7\n1,1", "column 'load.7', in grid.json: table 'load' has no index 7"),
+        ("load\n1", "needs a column named 'hours'"),
+        ("hours\n1", "no column of factors"),
+        ("hours,load\n", "no periods"),
+        ("hours,lod\n1,1", "column 'lod' is none of"),
+        ("hours,load\n1,1\n2,", "line 3, column 'load': '' is not a number"),
+        ("hours,load\n1,nan", "'nan' is not a number"),
+        ("hours,load\n1,0,5", "line 2 has a value under no column name"),
+        ("hours,load\n-1,1", "must not be negative"),
+        ("hours,load.0,load.Mühle\n1,1,1", "both set load:0"),
+    ],
+)
+def test_bad_profiles(read, content, message):
+    with pytest.raises(InputError, match=rf"day\.csv: .*{message}"):
+        read(content)
+
+
+def test_a_factor_on_zero_scaling_is_warned_of(read):
+    assert "no effect on sgen:0" in read("hours,sgen\n1,1").warnings[0]
+
+
+def test_the_summary_of_a_long_profile_has_its_first_two_moments(read):
+    rng = np.random.default_rng(0)
+    rows = rng.uniform(0.2, 1.5, (500, 3))
+    profile = read("hours,load.0,load.1\n" + "\n".join(",".join(map(str, row)) for row in rows))
+    periods, weight = profile.summary(read.grid, critical=(17,)), rows[:, 0] / rows[:, 0].sum()
+    assert len(periods) < 15
+    full, few = (
+        np.column_stack([np.ones(500), rows[:, 1:]]),
+        np.column_stack([np.ones(len(periods)), periods.factors[:, :2]]),
+    )
+    assert few.T * periods.weight @ few == pytest.approx(full.T * weight @ full)
+    checked = periods.factors[periods.checked, :2].tolist()
+    assert rows[17, 1:].tolist() in checked
+    assert rows[(rows[:, 1:] @ (1, 2)).argmax(), 1:].tolist() in checked

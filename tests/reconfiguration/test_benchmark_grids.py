@@ -1,0 +1,52 @@
+"""Published feeders, where their folder is at hand."""
+
+import json
+
+import pandapower as pp
+import pytest
+
+import gridq
+from tests.grids import shuffled
+
+SMALL = (
+    *("civanlar16", "baranwu33", "baranwu69", "tpc84", "zhang118", "mantovani136", "reds202", "malmer533_hi"),
+    *("cigre_mv", "oberrhein", "simbench_rural", "simbench_urban"),
+)
+
+
+def reference_kw(folder, name):
+    return json.loads((folder / "reference.json").read_text())[name]["best_loss_kw"]
+
+
+@pytest.mark.parametrize(
+    "name", [*SMALL, "ramirez415", "reds880", "schutterwald", pytest.param("reds10476", marks=pytest.mark.slow)]
+)
+def test_annealing_reaches_the_reference(benchmark_grids, name):
+    plan = gridq.reconfigure(benchmark_grids / f"{name}.json", method="anneal", no_limits=True)
+    assert plan.after.loss_kw <= 1.001 * reference_kw(benchmark_grids, name)
+
+
+@pytest.mark.parametrize("name", ["zhang118", "mantovani136"])
+def test_qaoa_through_windows(benchmark_grids, name):
+    (run,) = gridq.reconfigure(benchmark_grids / f"{name}.json", method="qaoa").solvers
+    assert run.loss_kw <= 1.005 * reference_kw(benchmark_grids, name)
+    assert run.quantum.p_optimal >= 10 * run.quantum.p_uniform
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SMALL)
+def test_shuffled_with_every_tie_closed(benchmark_grids, name):
+    net = shuffled(pp.from_json(str(benchmark_grids / f"{name}.json")), 0)
+    net.line["in_service"] = True
+    net.switch.loc[net.switch.et == "l", "closed"] = True
+    plan = gridq.reconfigure(net, no_limits=True, time_limit=10)
+    assert plan.status == "made_radial"
+    assert plan.after.loss_kw <= 1.001 * reference_kw(benchmark_grids, name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["baranwu33", "zhang118", "mantovani136"])
+def test_certify(benchmark_grids, name):
+    proof = gridq.reconfigure(benchmark_grids / f"{name}.json", certify=True, time_limit=120).proof
+    assert (proof.model, proof.proved) == ("ac", True)
+    assert proof.lower_bound_kw <= reference_kw(benchmark_grids, name) + 1e-3

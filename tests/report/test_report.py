@@ -1,0 +1,81 @@
+import csv
+import io
+import os
+import re
+import shutil
+import subprocess
+
+import pandapower as pp
+import pytest
+
+import gridq
+from gridq.report import to_csv, to_html, to_text
+from tests.grids import CASES, feeder
+
+NAME = '=1+1</title><script>document.title="run"</script><img src=x>\x1b[2J'
+
+# Appended to a page: zooms the first map, and writes what the browser drew into the document.
+PROBE = """<script>
+const map = document.querySelector("svg.map"), box = map.getBoundingClientRect(), wide = map.viewBox.baseVal.width;
+map.dispatchEvent(new WheelEvent("wheel", {deltaY: -1, clientX: box.x + 9, clientY: box.y + 9}));
+const last = [...document.querySelectorAll("svg.map")].pop();
+document.body.dataset.probe = [
+  document.images.length, document.scripts.length, (last.viewBox.baseVal.width / wide).toFixed(1),
+  map.getBBox().width > 500, last.querySelectorAll(".marker").length,
+  document.querySelectorAll("svg.chart").length, document.documentElement.scrollWidth <= window.innerWidth,
+].join(" ");
+</script>"""
+
+
+@pytest.fixture(scope="module")
+def plan():
+    net = feeder([(0, 1), (1, 2), (2, 3), (3, 0)], {1: 1, 2: 1, 3: 2}, open_lines=[3])
+    for table in ("bus", "line", "ext_grid"):
+        net[table]["name"] = NAME
+    return gridq.reconfigure(net)
+
+
+def in_chromium(html, folder):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("Chromium is not installed")
+    (folder / "page.html").write_text(html + PROBE, "utf-8")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [browser, *flags, f"--user-data-dir={folder / 'profile'}", "--window-size=1300,900", "--dump-dom"]
+    page = subprocess.run(
+        [*command, (folder / "page.html").as_uri()], capture_output=True, text=True, timeout=120
+    ).stdout
+    return page, re.search(r'data-probe="([^"]*)"', page).group(1)
+
+
+def test_names_stay_text_in_csv_and_the_terminal(plan):
+    shown = NAME.replace("\x1b", r"\x1b")
+    assert next(csv.DictReader(io.StringIO(to_csv(plan))))["name"] == "'" + shown
+    assert shown in to_text(plan)
+    assert "\x1b" not in to_text(plan)
+    assert plan.to_dict()["actions"][0]["name"] == NAME
+
+
+def test_names_stay_text_in_a_browser(plan, tmp_path):
+    page, probe = in_chromium(to_html(plan), tmp_path)
+    assert "<title>gridq: the given net</title>" in page
+    assert "&lt;img src=x&gt;" in page
+    assert probe == "0 2 0.8 true 3 3 true"
+
+
+def test_the_file_s_coordinates_are_used_and_nothing_is_fetched(plan):
+    html = to_html(gridq.reconfigure(CASES / "mv_oberrhein.json", method="anneal"))
+    assert "On the file&#39;s coordinates" in html
+    assert "Laid out by gridq" in to_html(plan)
+    assert not re.search(r"https?:|src=|href=|url\(", html)
+
+
+def test_ten_thousand_buses_make_a_light_page(tmp_path):
+    buses = 10_560
+    lines = [(max(0, bus - 1 - (bus % 5 == 0) * 3) if bus % 120 != 1 else 0, bus) for bus in range(1, buses)]
+    net = feeder([*lines, (120, 121)], dict.fromkeys(range(1, buses), 0.002), open_lines=[len(lines)], length_km=0.1)
+    pp.create_load(net, 120, 1)
+    html = to_html(gridq.reconfigure(net, method="anneal"))
+    assert len(html) < 2_000_000
+    assert html.count("<") < 1_500
+    assert in_chromium(html, tmp_path)[1] == "0 2 0.8 true 3 2 true"

@@ -10,10 +10,20 @@ from gridq.errors import GridqError, InputError, SolverError
 
 if TYPE_CHECKING:
     from gridq.api import inspect, reconfigure
-    from gridq.reconfiguration.result import Inspection, OutageTable, Plan
+    from gridq.reconfiguration.result import DryRun, Inspection, OutageTable, Plan
 
 __version__ = "0.1.0"
-__all__ = ["GridqError", "InputError", "Inspection", "OutageTable", "Plan", "SolverError", "inspect", "reconfigure"]
+__all__ = [
+    "DryRun",
+    "GridqError",
+    "InputError",
+    "Inspection",
+    "OutageTable",
+    "Plan",
+    "SolverError",
+    "inspect",
+    "reconfigure",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -4,21 +4,30 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from dataclasses import fields
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from gridq.errors import InputError
 from gridq.grid.read import Case
+from gridq.quantum.settings import DEVICE_SECONDS, QuantumSettings
 from gridq.reconfiguration.each_outage import each_outage as _each_outage
 from gridq.reconfiguration.inspection import inspect_study
-from gridq.reconfiguration.planning import make_plan
+from gridq.reconfiguration.planning import make_dry_run, make_plan
 from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.result import Inspection, OutageTable, Plan
+from gridq.reconfiguration.result import DryRun, Inspection, OutageTable, Plan
 from gridq.reconfiguration.study import Study
 
 
 def _elements(given: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(map(str, given)) if isinstance(given, Iterable) and not isinstance(given, str) else (str(given),)
+
+
+def _path(name: str, given: object) -> Path | None:
+    if given is None or isinstance(given, str | os.PathLike):
+        return None if given is None else Path(given)
+    raise InputError(f"{name} must be a path, not a {type(given).__name__}")
 
 
 def reconfigure(
@@ -38,24 +47,39 @@ def reconfigure(
     each_outage: bool = False,
     profile: str | os.PathLike[str] | None = None,
     certify: bool = False,
+    backend: str = "sim",
+    mixer: str | None = None,
+    encoding: str | None = None,
+    start: str | None = None,
+    penalty: float | None = None,
     layers: int | None = None,
     shots: int | None = None,
-) -> Plan | OutageTable:
+    qubits: int | None = None,
+    dry_run: bool = False,
+    max_device_time: float = DEVICE_SECONDS,
+    dynamical_decoupling: bool = False,
+    twirling: bool = False,
+    job_dir: str | os.PathLike[str] | None = None,
+    export_circuits: str | os.PathLike[str] | None = None,
+) -> Plan | OutageTable | DryRun:
     """Find the radial configuration with the least loss within limits, and the actions that lead to it.
 
-    Returns a Plan, or with `each_outage` an OutageTable. The net or file is left unchanged.
+    Returns a Plan; with `each_outage` an OutageTable, and with `dry_run` a DryRun. The net or file is left unchanged.
     Raises InputError for a grid or option that cannot be used, and SolverError if there is no answer to give.
+    A quantum job that fails raises nothing: the plan is the best so far, and its `failure` says what happened.
     """
     options = {name: value for name, value in locals().items() if name != "net_or_path"}
-    options |= {
-        "lock": _elements(lock),
-        "outage": _elements(outage),
-        "profile": None if profile is None else Path(profile),
-    }
-    request = Request(**options)
+    options |= {name: _elements(options[name]) for name in ("lock", "outage")}
+    options |= {name: _path(name, options[name]) for name in ("profile", "job_dir", "export_circuits")}
+    quantum = QuantumSettings(**{each.name: options.pop(each.name) for each in fields(QuantumSettings)})
+    request = Request(**options, quantum=quantum)
     # The matrices here are small: more BLAS threads only contend with the solvers, and change sums in their last digit.
     with threadpool_limits(1, "blas"):
         study = Study(net_or_path, request)
+        if dry_run:
+            return make_dry_run(study)
+        if request.samples:
+            study.backend  # noqa: B018 (a missing account or device is reported before any search)
         return _each_outage(study) if each_outage else make_plan(study)
 
 

@@ -1,15 +1,17 @@
-"""Search time: wall time less the time that numba spends compiling."""
+"""Search time: wall time less the time spent compiling, importing and waiting for a device."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from numba.core import event
 
 
 class _Stopwatch(event.Listener):
-    """Stands still while any thread holds numba's compiler lock."""
+    """Stands still while any thread is paused, or holds numba's compiler lock."""
 
     def __init__(self) -> None:
         self._depth = 0
@@ -33,6 +35,16 @@ class _Stopwatch(event.Listener):
 _STOPWATCH = _Stopwatch()
 event.register("numba:compiler_lock", _STOPWATCH)
 now = _STOPWATCH.now
+
+
+@contextmanager
+def paused() -> Iterator[None]:
+    """For imports, and for waiting in a device's queue."""
+    _STOPWATCH.on_start(None)
+    try:
+        yield
+    finally:
+        _STOPWATCH.on_end(None)
 
 
 @dataclass

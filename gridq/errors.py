@@ -11,3 +11,7 @@ class InputError(GridqError):
 
 class SolverError(GridqError):
     """A solver or a backend failed, and there is no answer to give."""
+
+
+class BackendError(SolverError):
+    """A quantum job gave no samples. A search stops there, and keeps what it has."""

@@ -65,6 +65,15 @@ def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from error
 
 
+def make_folder(path: Path) -> None:
+    """Make it if need be, and refuse one that cannot be written."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used as a folder: {error.strerror}") from error
+    check_outputs([path / "probe"], [])
+
+
 def write_whole(path: Path, content: str | bytes) -> None:
     """Replace the file in one step, so that a failure leaves what was there."""
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content

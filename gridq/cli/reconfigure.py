@@ -7,7 +7,9 @@ import click
 
 import gridq
 from gridq.cli.output import FILE, check_files, deliver, json_option, progress
-from gridq.errors import InputError
+from gridq.cli.quantum import quantum_options
+from gridq.errors import InputError, SolverError
+from gridq.reconfiguration.qaoa.scheme import ENCODINGS, MIXERS, STARTS
 from gridq.reconfiguration.request import METHODS, SWITCHABLE
 
 _switchable_option = click.option(
@@ -41,8 +43,13 @@ _lock_option = click.option(
 @click.option("--each-outage", is_flag=True, help="Restoration for every line in turn, as one table.")
 @click.option("--profile", type=FILE, help="A CSV of periods: hours, then factors in load, sgen, load.N or sgen.N.")
 @click.option("--certify", is_flag=True, help="Bound the AC loss, not only the MDST+ model's.")
-@click.option("--layers", type=int, metavar="P", help="QAOA layers. Default: 16.")
-@click.option("--shots", type=int, metavar="N", help="QAOA samples a window. Default: 256.")
+@click.option("--mixer", type=click.Choice(MIXERS), help="QAOA's mixer. Default: rotation on sim, x on other backends.")
+@click.option("--encoding", type=click.Choice(ENCODINGS), help="Default: the one that suits the mixer and backend.")
+@click.option("--start", type=click.Choice(STARTS), help="Over trees: uniform, or evolved from the present tree.")
+@click.option(
+    "--penalty", type=float, metavar="KW", help="The weight of qaoa-penalty. Default: derived for each window."
+)
+@quantum_options
 @click.option("--seed", type=int, default=0, metavar="N", help="The same seed gives the same answer. Default: 0.")
 @click.option("--time-limit", type=float, default=60.0, metavar="S", help="Seconds for the whole search. Default: 60.")
 @json_option
@@ -65,6 +72,8 @@ def reconfigure(
     """
     if options["each_outage"] and save_net:
         raise InputError("--each-outage gives a table, not one grid to save; use --outage with --save-net")
+    if options["dry_run"] and (save_net or csv_file or report):
+        raise InputError("--dry-run makes no plan, so of the outputs only --json applies")
     check_files([json_file, save_net, csv_file, report], [case, options["profile"]])
     with progress():
         result = gridq.reconfigure(case, **options)
@@ -78,7 +87,9 @@ def reconfigure(
 
     files = (save_net, saved_net), (csv_file, lambda: to_csv(result)), (report, lambda: to_html(result))
     deliver(result, to_text(result), json_file, *files)
-    return 0 if result.satisfied else 3
+    if isinstance(result, gridq.Plan) and result.failure:
+        raise SolverError(f"{result.failure}; the plan is the best found before that")
+    return 0 if isinstance(result, gridq.DryRun) or result.satisfied else 3
 
 
 @click.command(short_help="Show what can switch, and count the radial configurations.")

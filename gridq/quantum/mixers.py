@@ -6,14 +6,16 @@ about a uniform superposition. So a mixer leaves the uniform state as it is, and
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from gridq.arrays import Complexes, ReadOnlyArrays
+from gridq.arrays import Complexes, Ints, ReadOnlyArrays
 
 
 class Mixer(Protocol):
@@ -37,24 +39,99 @@ class PartialSwaps(ReadOnlyArrays):
         return _unswap(state, adjoint, self.pairs, (np.exp(-2j * beta) - 1) / 2)
 
 
+@dataclass(frozen=True)
+class RegisterSwaps:
+    """On a product of registers, the last varying fastest: partial swaps of neighbouring values in each.
+
+    With two values a register this is the X mixer, and on one-hot registers the XY mixer.
+    """
+
+    sizes: tuple[int, ...]
+
+    @cached_property
+    def _gates(self) -> Ints:
+        """Rows of (stride, size, value): swap `value` and the next."""
+        strides = [math.prod(self.sizes[register + 1 :]) for register in range(len(self.sizes))]
+        return np.array(
+            [
+                (stride, size, value)
+                for stride, size in zip(strides, self.sizes, strict=True)
+                for value in brickwork(size)
+            ]
+        )
+
+    def apply(self, state: Complexes, beta: float) -> None:
+        _swap_values(state, self._gates, (np.exp(2j * beta) - 1) / 2)
+
+    def undo(self, state: Complexes, adjoint: Complexes, beta: float) -> float:
+        return _unswap_values(state, adjoint, self._gates, (np.exp(-2j * beta) - 1) / 2)
+
+
+def brickwork(size: int) -> list[int]:
+    """The first of each neighbouring pair, in the two rounds in which a circuit swaps them."""
+    return [*range(0, size - 1, 2), *range(1, size - 1, 2)]
+
+
+@dataclass(frozen=True)
+class Grover:
+    """Reflects each register about its uniform state. One register of all states makes the whole Grover mixer."""
+
+    sizes: tuple[int, ...]
+
+    def apply(self, state: Complexes, beta: float) -> None:
+        shaped = state.reshape(self.sizes)
+        for axis in range(len(self.sizes)):
+            shaped += (np.exp(2j * beta) - 1) * (shaped - shaped.mean(axis, keepdims=True))
+
+    def undo(self, state: Complexes, adjoint: Complexes, beta: float) -> float:
+        shaped = state.reshape(self.sizes)  # the registers commute, so their slopes add
+        deviation = sum(shaped - shaped.mean(axis, keepdims=True) for axis in range(len(self.sizes)))
+        slope = -4 * np.vdot(adjoint, deviation).imag
+        self.apply(state, -beta)
+        self.apply(adjoint, -beta)
+        return float(slope)
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _turn(state: Complexes, a: int, b: int, factor: complex) -> complex:
+    apart = state[np.uint64(a)] - state[np.uint64(b)]
+    state[np.uint64(a)] += factor * apart
+    state[np.uint64(b)] -= factor * apart
+    return apart
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _turn_back(state: Complexes, adjoint: Complexes, a: int, b: int, factor: complex) -> float:
+    return -2 * (_turn(adjoint, a, b, factor).conjugate() * _turn(state, a, b, factor)).imag
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _swap_values(state: Complexes, gates: Ints, factor: complex) -> None:
+    for stride, size, value in gates:
+        for first in range(value * stride, len(state), size * stride):
+            for a in range(first, first + stride):
+                _turn(state, a, a + stride, factor)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _unswap_values(state: Complexes, adjoint: Complexes, gates: Ints, factor: complex) -> float:
+    slope = 0.0
+    for stride, size, value in gates[::-1]:
+        for first in range(value * stride, len(state), size * stride):
+            for a in range(first, first + stride):
+                slope += _turn_back(state, adjoint, a, a + stride, factor)
+    return slope
+
+
 @njit(cache=True, nogil=True, fastmath=True)
 def _swap(state: Complexes, pairs: NDArray[np.int32], factor: complex) -> None:
     for pair in range(len(pairs)):
-        a, b = np.uint32(pairs[pair, 0]), np.uint32(pairs[pair, 1])
-        moved = factor * (state[a] - state[b])
-        state[a] += moved
-        state[b] -= moved
+        _turn(state, pairs[pair, 0], pairs[pair, 1], factor)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _unswap(state: Complexes, adjoint: Complexes, pairs: NDArray[np.int32], factor: complex) -> float:
     slope = 0.0
     for pair in range(len(pairs) - 1, -1, -1):
-        a, b = np.uint32(pairs[pair, 0]), np.uint32(pairs[pair, 1])
-        apart, adjoint_apart = state[a] - state[b], adjoint[a] - adjoint[b]
-        slope -= 2 * (adjoint_apart.real * apart.imag - adjoint_apart.imag * apart.real)
-        state[a] += factor * apart
-        state[b] -= factor * apart
-        adjoint[a] += factor * adjoint_apart
-        adjoint[b] -= factor * adjoint_apart
+        slope += _turn_back(state, adjoint, pairs[pair, 0], pairs[pair, 1], factor)
     return slope

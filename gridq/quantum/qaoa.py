@@ -14,7 +14,7 @@ import numpy as np
 from numba import njit
 from scipy.optimize import minimize
 
-from gridq.arrays import Bools, Complexes, Floats, ReadOnlyArrays
+from gridq.arrays import Complexes, Floats, ReadOnlyArrays
 from gridq.clock import Deadline
 from gridq.quantum.mixers import Mixer
 
@@ -106,21 +106,20 @@ def train(qaoa: Qaoa, layers: int, steps: int, deadline: Deadline) -> Floats:
 
 @dataclass(frozen=True)
 class Quality:
-    """How good a distribution over states is. Only the simulator can know this; no answer depends on it."""
+    """How good a distribution over states is. It takes every state's value to know; no answer depends on it."""
 
     p_optimal: float
     p_uniform: float
-    approximation_ratio: float  # 1 at the best cost and 0 at the worst
+    approximation_ratio: float  # 1 at the best value, and 0 at the worst and for an infeasible state
 
     @classmethod
-    def of(cls, cost: Floats, probabilities: Floats) -> Quality:
-        optimal, spread = is_optimal(cost), float(np.ptp(cost))
-        ratio = float((probabilities * (cost.max() - cost)).sum()) / spread if spread else 1.0
-        return cls(float(probabilities[optimal].sum()), float(optimal.mean()), ratio)
-
-
-def is_optimal(cost: Floats) -> Bools:
-    return cost <= cost.min() + 1e-9
+    def of(cls, every: Floats, values: Floats, weights: Floats) -> Quality:
+        """`every` state's value, and the `values` drawn with their `weights`. NaN is infeasible."""
+        best, worst = np.nanmin(every), np.nanmax(every)
+        optimal = best + 1e-9 * max(worst - best, abs(best))
+        merit = np.nan_to_num((worst - values) / (worst - best)) if worst > optimal else np.isfinite(values)
+        chance = weights / weights.sum()
+        return cls(float(chance[values <= optimal].sum()), float((every <= optimal).mean()), float(chance @ merit))
 
 
 @njit(cache=True, nogil=True, fastmath=True)

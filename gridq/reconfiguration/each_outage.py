@@ -12,10 +12,10 @@ import numpy as np
 
 from gridq.clock import Deadline
 from gridq.reconfiguration.figures import Assessor
-from gridq.reconfiguration.isolation import Isolation, isolate
+from gridq.reconfiguration.isolation import isolate
 from gridq.reconfiguration.order import order_moves
 from gridq.reconfiguration.planning import choose, status_of
-from gridq.reconfiguration.restoration import binding_limit, dark_buses, find_scope
+from gridq.reconfiguration.restoration import binding_limit, dark_buses
 from gridq.reconfiguration.result import OutageRow, OutageTable
 from gridq.reconfiguration.steps import check_steps
 from gridq.reconfiguration.study import Study
@@ -30,7 +30,8 @@ def each_outage(study: Study) -> OutageTable:
     grid, devices = study.grid, study.grid.devices
     study.request = replace(study.request, method="anneal")
     deadline = Deadline.after(study.request.time_limit)
-    intact = find_scope(study, Isolation.none(grid), np.random.default_rng(0), deadline).problem
+    intact = study.intact_problem()
+    study.require_affordable(intact)
     lines = np.flatnonzero((devices.table == "line") & devices.closed).tolist()
     rows = []
     with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:

@@ -4,15 +4,15 @@ import numpy as np
 
 from gridq.graphs import components
 from gridq.reconfiguration.mdst.reduction import count_trees, find_chains
+from gridq.reconfiguration.qaoa.needs import encoding_sizes
 from gridq.reconfiguration.result import Inspection
 from gridq.reconfiguration.study import Study
-from gridq.reconfiguration.switching import make_switching, resolve_mode
+from gridq.reconfiguration.switching import resolve_mode
 
 
 def inspect_study(study: Study) -> Inspection:
     grid = study.grid
-    switching = make_switching(grid, grid.devices.closed, study.operable & ~study.locked, study.served)
-    problem = study.problem(study.judge(switching), study.served)
+    problem = study.intact_problem()
     network, reduction = problem.network, problem.nominal
     core, real = reduction.core, grid.buses.table == "bus"
     count, log10 = count_trees(reduction)
@@ -36,5 +36,6 @@ def inspect_study(study: Study) -> Inspection:
         parts=tuple(sorted(np.bincount(reduction.part[~reduction.start]).tolist(), reverse=True)),
         radial_configurations=count,
         log10=log10,
+        encodings=encoding_sizes(reduction),
         warnings=tuple(warnings),
     )

@@ -18,9 +18,10 @@ from gridq.reconfiguration.isolation import OUTAGE_TABLES, Isolation, isolate
 from gridq.reconfiguration.judge import ACTION_SHARE, rounded_violation
 from gridq.reconfiguration.order import order_moves
 from gridq.reconfiguration.problem import Answer, Problem
+from gridq.reconfiguration.qaoa.needs import dry_run
 from gridq.reconfiguration.restoration import Scope, binding_limit, dark_buses, find_scope
-from gridq.reconfiguration.result import PROVED_GAP, Figures, Plan, Proof, Restoration, SolverRun
-from gridq.reconfiguration.search import Attempt, search
+from gridq.reconfiguration.result import PROVED_GAP, DryRun, Figures, Plan, Proof, Restoration, SolverRun
+from gridq.reconfiguration.search import Attempt, search, solver_rng
 from gridq.reconfiguration.steps import check_steps
 from gridq.reconfiguration.study import Study
 
@@ -43,7 +44,8 @@ def choose(study: Study, isolation: Isolation, assessed: Assessor, deadline: Dea
         choice = _choose_once(study, isolation, assessed, deadline)
         found, searched = assessed(choice.state), choice.scope.problem.judge.score(choice.state)
         missed = set(found.worst_periods) - set(study.critical_periods)
-        if not missed or found.violation <= searched.violation or deadline.expired():
+        failed = any(attempt.answer.failure for attempt in choice.attempts)
+        if failed or not missed or found.violation <= searched.violation or deadline.expired():
             break
         study.critical_periods += tuple(sorted(missed))
     return choice
@@ -57,7 +59,7 @@ def _choose_once(study: Study, isolation: Isolation, assessed: Assessor, deadlin
     annealed = (
         None if scope.annealed is None else Attempt("anneal", Answer(scope.annealed), clock.now() - started, own.cut)
     )
-    attempts = search(problem, request, deadline.share(1), annealed)
+    attempts = search(study, problem, deadline.share(1), annealed)
     log.info("checking the answers with pandapower")
 
     def rank(state: Bools) -> tuple[float, ...]:
@@ -96,12 +98,24 @@ def status_of(study: Study, problem: Problem, after: Figures, state: Bools) -> s
     return "improved" if network.switching.actions(state) else "unchanged"
 
 
+def _isolate_outages(study: Study) -> Isolation:
+    grid, outage = study.grid, dict.fromkeys(study.request.outage)
+    faults = [find_element(grid.devices, text, OUTAGE_TABLES, f"{grid.origin}: outage {text!r}") for text in outage]
+    return isolate(grid, faults, study.operable, study.locked, refuse_locked=True) if faults else Isolation.none(grid)
+
+
+def make_dry_run(study: Study) -> DryRun:
+    request, backend = study.request, study.backend
+    rng, deadline = np.random.default_rng(request.seed), Deadline.after(request.time_limit)
+    problem = find_scope(study, _isolate_outages(study), rng, deadline).problem
+    name = "qaoa" if request.method == "auto" else request.method
+    return dry_run(problem, request, backend, solver_rng(request, name), study.warnings(problem))
+
+
 def make_plan(study: Study) -> Plan:
     grid, request, devices = study.grid, study.request, study.grid.devices
-    faults = [find_element(devices, text, OUTAGE_TABLES, f"{grid.origin}: outage {text!r}") for text in request.outage]
-    isolation = (
-        isolate(grid, faults, study.operable, study.locked, refuse_locked=True) if faults else Isolation.none(grid)
-    )
+    isolation = _isolate_outages(study)
+    faults = isolation.faults
     assessed = Assessor(study, study.exact)
     before = assessed(isolation.state).figures
     deadline = Deadline.after(request.time_limit)
@@ -145,6 +159,7 @@ def make_plan(study: Study) -> Plan:
         restoration=restoration if faults else None,
         seed=int(request.seed),
         cut_short=deadline.cut,
+        failure=next((each.answer.failure for each in choice.attempts if each.answer.failure), None),
         warnings=tuple(warnings),
         _changes=tuple(
             (str(devices.table[device]), int(devices.index[device]), bool(state[device]))

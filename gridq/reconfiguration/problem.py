@@ -99,6 +99,7 @@ class Answer:
     obstacle: str | None = None  # why the bound is not on the AC loss
     quantum: QuantumRun | None = None
     notes: tuple[str, ...] = ()
+    failure: str | None = None  # a backend failed; the state is the best from before that
 
 
 class Solver(Protocol):

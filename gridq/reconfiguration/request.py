@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
-import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridq.errors import InputError
+from gridq.options import flag, require_choice, require_positive, require_whole
+from gridq.quantum.settings import QuantumSettings
+from gridq.reconfiguration.qaoa.scheme import ENCODINGS, MIXERS, STARTS, Scheme, choose_scheme
 
-METHODS = ("auto", "anneal", "mip", "qaoa")
+METHODS = ("auto", "anneal", "mip", "qaoa", "qaoa-penalty")
 SWITCHABLE = ("auto", "switches", "all")
 
 
@@ -29,32 +30,27 @@ class Request:
     each_outage: bool = False
     profile: Path | None = None
     certify: bool = False
-    layers: int | None = None
-    shots: int | None = None
+    mixer: str | None = None
+    encoding: str | None = None
+    start: str | None = None
+    penalty: float | None = None
+    quantum: QuantumSettings = field(default_factory=QuantumSettings)
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", METHODS), ("switchable", SWITCHABLE)):
-            if getattr(self, name) not in choices:
-                raise InputError(f"{_flag(name)} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
-        for name, least in (("seed", 0), ("max_actions", 0), ("layers", 1), ("shots", 1)):
-            value = getattr(self, name)
-            if (value is not None or name == "seed") and (
-                not isinstance(value, numbers.Integral) or int(value) < least
-            ):
-                raise InputError(f"{_flag(name)} must be a whole number from {least} up, not {value!r}")
-        for name in ("time_limit", "vmin", "vmax", "max_loading"):
-            value = getattr(self, name)
-            if value is None and name != "time_limit":
-                continue
-            if (
-                not isinstance(value, numbers.Real)
-                or not math.isfinite(value)
-                or value < 0
-                or (value == 0 and name != "vmin")
-            ):
-                raise InputError(f"{_flag(name)} must be a positive number, not {value!r}")
-            if self.no_limits and name != "time_limit":
-                raise InputError(f"--no-limits contradicts {_flag(name)}")
+        choices = {"method": METHODS, "switchable": SWITCHABLE, "mixer": MIXERS, "encoding": ENCODINGS, "start": STARTS}
+        for name in ("method", "switchable", "seed", "time_limit"):
+            if getattr(self, name) is None:
+                raise InputError(f"{flag(name)} needs a value; leave it out for the default")
+        for name, allowed in choices.items():
+            require_choice(name, getattr(self, name), allowed)
+        for name in ("seed", "max_actions"):
+            require_whole(name, getattr(self, name), 0)
+        for name in ("time_limit", "vmax", "max_loading", "penalty"):
+            require_positive(name, getattr(self, name))
+        require_positive("vmin", self.vmin or None)  # 0 turns it off
+        for name in ("vmin", "vmax", "max_loading"):
+            if self.no_limits and getattr(self, name) is not None:
+                raise InputError(f"--no-limits contradicts {flag(name)}")
         if self.vmin is not None and self.vmax is not None and self.vmin > self.vmax:
             raise InputError(f"--vmin {self.vmin:g} is above --vmax {self.vmax:g}")
         if self.each_outage and self.outage:
@@ -63,7 +59,17 @@ class Request:
             raise InputError(
                 "--each-outage searches by annealing alone; use --outage for --certify or another --method"
             )
+        if self.samples:
+            self.scheme  # noqa: B018 (refuses a combination that does not exist)
+        elif self.quantum.dry_run or self.quantum.export_circuits or self.quantum.backend != "sim":
+            runs = "--each-outage" if self.each_outage else f"--method {self.method}"
+            raise InputError(f"{runs} runs no circuits, so --backend, --dry-run and --export-circuits do not apply")
 
+    @property
+    def samples(self) -> bool:
+        return self.method in ("auto", "qaoa", "qaoa-penalty") and not self.each_outage
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    @property
+    def scheme(self) -> Scheme:
+        penalised = self.method == "qaoa-penalty"
+        return choose_scheme(self.quantum, penalised, self.mixer, self.encoding, self.start, self.penalty)

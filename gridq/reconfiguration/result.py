@@ -95,37 +95,48 @@ class Distribution:
     uniform: tuple[float, ...]
 
     @classmethod
-    def of(cls, loss_kw: Floats, probabilities: Floats, bins: int = 30) -> Distribution:
-        edges = np.histogram_bin_edges(
-            loss_kw, bins, (loss_kw.min(), max(np.quantile(loss_kw, 0.8), loss_kw.min() + 1e-6))
-        )
-        clipped = np.minimum(loss_kw, edges[-1])
+    def of(cls, every_kw: Floats, drawn_kw: Floats, weights: Floats, bins: int = 30) -> Distribution:
+        """NaN is an infeasible state, which is in no bin."""
+        low = np.nanmin(every_kw)
+        edges = np.linspace(low, max(np.nanquantile(every_kw, 0.8), low + 1e-6 * max(low, 1)), bins + 1)
         chances = [
-            np.histogram(clipped, edges, weights=each)[0] / each.sum() for each in (probabilities, loss_kw * 0 + 1)
+            np.histogram(
+                np.minimum(np.nan_to_num(loss_kw, nan=-np.inf) + 1e-9 * low, edges[-1]),
+                edges,
+                weights=each / each.sum(),
+            )[0]
+            for loss_kw, each in ((drawn_kw, weights), (every_kw, np.ones(len(every_kw))))
         ]
-        return cls(*(tuple(values.tolist()) for values in (edges, *chances)))
+        return cls(*(tuple(np.maximum(values, 0).tolist()) for values in (edges, *chances)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class QuantumRun:
     backend: str
+    device: str | None
+    simulation: str | None = None
     mixer: str
+    encoding: str
     start: str
     start_has_circuit: bool
     layers: int
     shots: int
     whole_space: bool
     windows: int
-    states: int | None
-    shots_per_state: float | None
+    states: int | None = None
+    shots_per_state: float | None = None
     qubits: int | None = None
-    feasible_fraction: float | None
-    p_optimal: float | None
-    p_uniform: float | None
-    approximation_ratio: float | None
+    feasible_fraction: float | None = None
+    dropped_samples: int
+    p_optimal: float | None = None
+    p_uniform: float | None = None
+    approximation_ratio: float | None = None
     two_qubit_gates: int | None = None
-    job_ids: tuple[str, ...] | None = None
-    distribution: Distribution | None = None
+    two_qubit_depth: int | None = None
+    penalty_kw: float | None = None
+    job_ids: tuple[str, ...] | None
+    device_seconds: float | None
+    distribution: Distribution | None
 
 
 @dataclass(frozen=True)
@@ -175,6 +186,7 @@ class Plan(Result):
     restoration: Restoration | None
     seed: int
     cut_short: bool
+    failure: str | None
     warnings: tuple[str, ...]
     _changes: tuple[tuple[str, int, bool], ...] = field(repr=False)
     _scene: Scene = field(repr=False, compare=False)
@@ -226,6 +238,42 @@ class OutageTable(Result):
 
 
 @dataclass(frozen=True)
+class DryRun(Result):
+    """Sizes are those of the first round's largest window."""
+
+    kind: ClassVar[str] = "dry_run"
+
+    case: str
+    backend: str
+    device: str | None
+    mixer: str
+    encoding: str
+    layers: int
+    shots: int
+    windows: int
+    states: int | None
+    qubits: int | None
+    two_qubit_gates: int | None
+    two_qubit_depth: int | None
+    jobs: int
+    device_seconds: float | None
+    most_jobs: int
+    most_device_seconds: float | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class EncodingSize:
+    encoding: str
+    mixer: str
+    penalty: bool
+    whole_space: bool
+    loops: int
+    qubits: int
+    two_qubit_gates: int
+
+
+@dataclass(frozen=True)
 class Inspection(Result):
     kind: ClassVar[str] = "inspection"
 
@@ -245,4 +293,5 @@ class Inspection(Result):
     parts: tuple[int, ...]  # the loops of each
     radial_configurations: int | None
     log10: float
+    encodings: tuple[EncodingSize, ...]
     warnings: tuple[str, ...]

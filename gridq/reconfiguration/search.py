@@ -17,10 +17,9 @@ from gridq.errors import SolverError
 from gridq.reconfiguration.problem import Answer, Problem, Solver
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.solvers import anneal, mip, qaoa
+from gridq.reconfiguration.study import Study
 
 log = logging.getLogger(__name__)
-
-_SOLVERS: dict[str, Solver] = {"anneal": anneal.solve, "qaoa": qaoa.solve, "mip": mip.solve}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +31,23 @@ class Attempt:
     competes: bool = True  # its answer may become the plan
 
 
-def search(problem: Problem, request: Request, deadline: Deadline, annealed: Attempt | None) -> list[Attempt]:
+def solver_rng(request: Request, name: str) -> np.random.Generator:
+    """A stream of its own, so that a solver does the same alone as beside the others."""
+    return np.random.default_rng([request.seed, *name.encode()])
+
+
+def search(study: Study, problem: Problem, deadline: Deadline, annealed: Attempt | None) -> list[Attempt]:
     """`annealed` is annealing's attempt, if a restoration has already made it."""
+    request = study.request
+    solvers: dict[str, Solver] = {"anneal": anneal.solve, "mip": mip.solve}
+    if request.samples:
+        solvers["qaoa"] = solvers["qaoa-penalty"] = partial(qaoa.solve, backend=study.backend)
 
     def attempt(name: str, solver: Solver, share: float = 1.0, problem: Problem = problem) -> Attempt:
         log.info("%s: searching", name)
         started, own = clock.now(), deadline.share(share)
-        # A stream of its own, so that a solver does the same alone as beside the others.
-        rng = np.random.default_rng([request.seed, *name.encode()])
         try:
-            answer = solver(problem, request, rng, own)
+            answer = solver(problem, request, solver_rng(request, name), own)
         except SolverError as error:
             if request.method == name:
                 raise
@@ -54,7 +60,7 @@ def search(problem: Problem, request: Request, deadline: Deadline, annealed: Att
     first = (
         annealed
         if annealed and name == "anneal"
-        else attempt(name, _SOLVERS[name], 1 if alone or name == "mip" else 0.5)
+        else attempt(name, solvers[name], 1 if alone or name == "mip" else 0.5)
     )
     if alone or name == "mip":
         return [first]
@@ -64,7 +70,7 @@ def search(problem: Problem, request: Request, deadline: Deadline, annealed: Att
     # HiGHS and the simulator both release the interpreter's lock, so they run side by side.
     beside = replace(problem, judge=problem.judge.using(problem.judge.flow))
     pending = _in_background(lambda: attempt("mip", seeded, problem=beside))
-    return [first, attempt("qaoa", qaoa.solve), pending.result()]
+    return [first, attempt("qaoa", solvers["qaoa"]), pending.result()]
 
 
 def _in_background(work: Callable[[], Attempt]) -> Future[Attempt]:

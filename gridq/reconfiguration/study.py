@@ -14,11 +14,13 @@ from gridq.grid.flow import PandapowerFlow, PowerFlow
 from gridq.grid.limits import Limits
 from gridq.grid.profile import Periods, read_profile
 from gridq.grid.read import Case, read_net
+from gridq.quantum.backends import open_backend
+from gridq.quantum.backends.interface import Backend
 from gridq.reconfiguration.judge import Judge
 from gridq.reconfiguration.network import make_network
 from gridq.reconfiguration.problem import Problem
 from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.switching import Switching, locked_devices, operable_devices, resolve_mode
+from gridq.reconfiguration.switching import Switching, locked_devices, make_switching, operable_devices, resolve_mode
 
 
 class Study:
@@ -40,6 +42,10 @@ class Study:
     def flow(self) -> PowerFlow:
         return fastest_flow(self.grid, self.exact, self.grid.devices.closed)
 
+    @cached_property
+    def backend(self) -> Backend:
+        return open_backend(self.request.quantum, self.request.seed)
+
     def judge(self, switching: Switching, restorable: Bools | None = None) -> Judge:
         periods = self.profile.summary(self.grid, self.critical_periods) if self.profile else Periods.as_in_file()
         restorable = np.zeros(len(self.grid.buses), bool) if restorable is None else restorable
@@ -50,6 +56,11 @@ class Study:
         meshed = network.closed_in_base.sum() > network.tree(network.closed_in_base).reached.sum() - 1
         flows = self.flow.solve(judge.switching.base[None]) if meshed else None
         return Problem(network, judge, network.nearest_tree(flows))
+
+    def intact_problem(self) -> Problem:
+        """With no outage."""
+        switching = make_switching(self.grid, self.grid.devices.closed, self.operable & ~self.locked, self.served)
+        return self.problem(self.judge(switching), self.served)
 
     def require_affordable(self, problem: Problem) -> None:
         needed, most = problem.network.switching.actions(problem.start_state), self.request.max_actions

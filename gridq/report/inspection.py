@@ -23,4 +23,18 @@ def text(found: Inspection) -> str:
         ),
         ("Independent parts", f"{len(found.parts):,}" + (f" (loops in each: {sizes})" if sizes else "")),
     ]
-    return lines([found.case, *table(grid, "<<")], ["MDST+", *table(reduced, "<<")])
+    circuits = [("encoding", "mixer", "covers", "qubits", "two-qubit gates")] + [
+        (
+            each.encoding,
+            each.mixer + " with a penalty" * each.penalty,
+            "the whole space" if each.whole_space else f"a window of {count(each.loops, 'loop')}",
+            f"{each.qubits:,}",
+            f"{each.two_qubit_gates:,}",
+        )
+        for each in found.encodings
+    ]
+    return lines(
+        [found.case, *table(grid, "<<")],
+        ["MDST+", *table(reduced, "<<")],
+        ["Circuits (estimates for one layer, before routing)", *table(circuits, "<<<>>")],
+    )

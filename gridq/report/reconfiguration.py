@@ -121,18 +121,41 @@ def solver_rows(plan: Plan) -> Rows:
 
 
 def quantum_lines(run: QuantumRun) -> list[str]:
-    space = (
-        f"all {count(run.states or 0, 'tree')}"
-        if run.whole_space
-        else (f"{count(run.windows, 'window')} of up to {count(run.states or 0, 'state')}")
+    if run.job_ids is not None:
+        where = f"on the device {run.device}"
+    else:
+        noise = f" with the noise of {run.device}" if run.device else ""
+        where = f"simulated{noise}" + ("" if run.backend == "sim" else f" by Aer ({run.simulation})")
+    jobs = [f"Jobs: {', '.join(run.job_ids)} ({run.device_seconds:.0f} s of device time)."] if run.job_ids else []
+    if not run.windows:
+        return [f"QAOA {where}: no samples.", *jobs]
+    states = (
+        count(run.states, "state")
+        if run.states
+        else f"2^{run.qubits} states"
+        if run.encoding == "binary"
+        else "over 2^53 states"
     )
+    space = f"all {states}" if run.whole_space else f"{count(run.windows, 'window')} of up to {states}"
     start = f"The start is {run.start}" + ("." if run.start_has_circuit else ", and has no circuit.")
-    return [
-        f"QAOA, simulated: {space}, {run.mixer} mixer, {count(run.layers, 'layer')}, "
-        f"{count(run.shots, 'shot')} ({run.shots_per_state:.2g} a state). {start}",
-        f"A shot is optimal{'' if run.whole_space else ' in its window'} with probability {percent(run.p_optimal)}; "
-        f"a uniform draw with {percent(run.p_uniform)}.",
+    found = [
+        f"QAOA, {where}: {space}, {run.mixer} mixer, {count(run.layers, 'layer')}, "
+        f"{count(run.shots, 'shot')} ({run.shots_per_state:.2g} a state). {start}"
     ]
+    if run.qubits:
+        depth = "" if run.two_qubit_depth is None else f" at depth {run.two_qubit_depth:,}"
+        found.append(
+            f"{count(run.qubits, 'qubit')} and {count(run.two_qubit_gates or 0, 'two-qubit gate')}{depth}. "
+            f"{percent(run.feasible_fraction)} of the samples were feasible; {run.dropped_samples:,} were dropped."
+        )
+    if run.p_optimal is None:
+        found.append("The windows are too large to know their optimum, so nothing shows that QAOA beat blind sampling.")
+    else:
+        found.append(
+            f"A shot is optimal{'' if run.whole_space else ' in its window'} "
+            f"with probability {percent(run.p_optimal)}; a uniform draw with {percent(run.p_uniform)}."
+        )
+    return found + jobs
 
 
 def verdict_lines(plan: Plan) -> list[str]:
@@ -147,6 +170,8 @@ def verdict_lines(plan: Plan) -> list[str]:
         found += [f"  {proof.note}"] if proof.note else []
     else:
         found.append("No proof of optimality: no bound was computed.")
+    if plan.failure:
+        found.append(f"A backend failed: {plan.failure}.")
     if plan.cut_short:
         found.append("The time limit cut the search short, so the same seed may give another answer.")
     return found

@@ -49,7 +49,8 @@ def test_training_beats_its_ramps_and_stops_at_the_deadline():
     assert deadline.cut
 
 
-def test_quality_counts_ties_as_optimal():
-    quality = Quality.of(np.array([1.0, 1.0, 2.0, 5.0]), np.array([0.1, 0.2, 0.4, 0.3]))
-    assert (quality.p_optimal, quality.p_uniform) == pytest.approx((0.3, 0.5))
-    assert quality.approximation_ratio == pytest.approx((5 - 2.6) / 4)
+def test_quality_counts_ties_as_optimal_and_infeasible_states_as_worst():
+    values = np.array([1.0, 1.0, 2.0, 5.0, np.nan])
+    quality = Quality.of(values, values, np.array([1, 2, 4, 2, 1]))
+    assert (quality.p_optimal, quality.p_uniform) == pytest.approx((0.3, 0.4))
+    assert quality.approximation_ratio == pytest.approx(0.3 + 0.4 * 3 / 4)

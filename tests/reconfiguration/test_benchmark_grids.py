@@ -50,3 +50,30 @@ def test_certify(benchmark_grids, name):
     proof = gridq.reconfigure(benchmark_grids / f"{name}.json", certify=True, time_limit=120).proof
     assert (proof.model, proof.proved) == ("ac", True)
     assert proof.lower_bound_kw <= reference_kw(benchmark_grids, name) + 1e-3
+
+
+@pytest.mark.parametrize("name", ["baranwu69", "tpc84"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"backend": "aer", "mixer": "xy"},
+        {"backend": "aer", "mixer": "grover"},
+        {"backend": "fake:fez"},
+        {"mixer": "loop"},
+        {"backend": "aer", "method": "qaoa-penalty"},
+    ],
+    ids=str,
+)
+def test_circuits_alone(benchmark_grids, name, options):
+    (run,) = gridq.reconfigure(benchmark_grids / f"{name}.json", **{"method": "qaoa"} | options).solvers
+    assert run.loss_kw <= 1.02 * reference_kw(benchmark_grids, name)
+    assert run.quantum.p_optimal >= 1.5 * run.quantum.p_uniform
+
+
+@pytest.mark.slow
+def test_a_window_of_100_qubits(benchmark_grids):
+    plan = gridq.reconfigure(benchmark_grids / "reds10476.json", method="qaoa", backend="fake:fez", time_limit=30)
+    run = plan.solvers[0].quantum
+    assert (run.qubits, run.layers, run.simulation.partition(",")[0]) == (100, 1, "matrix_product_state")
+    assert run.two_qubit_depth <= 165
+    assert plan.after.loss_kw < plan.before.loss_kw

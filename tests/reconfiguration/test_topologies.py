@@ -8,7 +8,6 @@ import gridq
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.study import Study
 from gridq.reconfiguration.sweep import Scratch, evaluate, make_feeders
-from gridq.reconfiguration.switching import make_switching
 from tests import oracle
 from tests.grids import feeder, random_net
 
@@ -181,11 +180,7 @@ def test_count_and_compiled_flow_on_random_grids(seed):
     trees = {frozenset(line_of[device] for device, state in setting.items() if not state) for setting, _ in settings}
     assert gridq.inspect(net).radial_configurations == len(trees)
 
-    study = Study(net, Request(vmin=0.999, max_loading=20))
-    grid = study.grid
-    problem = study.problem(
-        study.judge(make_switching(grid, grid.devices.closed, study.operable, study.served)), study.served
-    )
+    problem = Study(net, Request(vmin=0.999, max_loading=20)).intact_problem()
     feeders = make_feeders(problem.network, problem.judge, problem.start_state)
     worst, _, dark_mw, loss_mw = evaluate(feeders, problem.start.copy(), Scratch.of(problem.network.nodes))
     assert (1e3 * loss_mw, dark_mw) == (pytest.approx(oracle.run(net), rel=1e-4), 0)

@@ -1,0 +1,26 @@
+"""Checks on options. Messages name the flag, which is the keyword with hyphens. None stands for "not given"."""
+
+import math
+import numbers
+
+from gridq.errors import InputError
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"{flag(name)} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def require_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
+    if value is not None and not (isinstance(value, numbers.Integral) and least <= int(value) <= most):
+        span = f"from {least} " + ("up" if most == math.inf else f"to {most:,}")
+        raise InputError(f"{flag(name)} must be a whole number {span}, not {value!r}")
+
+
+def require_positive(name: str, value: object) -> None:
+    if value is not None and not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
+        raise InputError(f"{flag(name)} must be a positive number, not {value!r}")

@@ -1,0 +1,26 @@
+"""Where samples come from. Qiskit is imported only for the backends that need it."""
+
+from __future__ import annotations
+
+from gridq import clock
+from gridq.files import make_folder
+from gridq.quantum.backends.interface import Backend
+from gridq.quantum.settings import QuantumSettings
+
+
+def open_backend(settings: QuantumSettings, seed: int) -> Backend:
+    kind, _, device = settings.backend.partition(":")
+    if settings.export_circuits:
+        make_folder(settings.export_circuits)
+    with clock.paused():
+        if kind == "sim":
+            from gridq.quantum.backends.simulator import Simulator
+
+            return Simulator(settings, seed)
+        if kind == "ibm":
+            from gridq.quantum.backends.ibm import open_ibm
+
+            return open_ibm(settings, seed, device)
+        from gridq.quantum.backends.local import Aer, Fake
+
+        return Aer(settings, seed) if kind == "aer" else Fake(settings, seed, device)

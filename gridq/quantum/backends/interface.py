@@ -1,0 +1,97 @@
+"""The one interface to everything that gives samples."""
+
+from __future__ import annotations
+
+import hashlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridq.arrays import Bools, Floats, Ints
+from gridq.clock import Deadline
+from gridq.quantum.ansatz import Ansatz, CircuitAnsatz
+from gridq.quantum.settings import QuantumSettings
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """An ansatz at trained angles."""
+
+    ansatz: Ansatz
+    angles: Floats
+
+    def fingerprint(self) -> str:
+        """Of the problem and the depth. Not of the angles, which a time limit may cut short."""
+        assert isinstance(self.ansatz, CircuitAnsatz)
+        terms = [(term, f"{weight:.5e}") for term, weight in self.ansatz.cost.z_terms().items()]
+        shape = type(self.ansatz).__name__, getattr(self.ansatz, "mixer", None), self.ansatz.qubits, self.angles.shape
+        return hashlib.sha256(repr((shape, terms)).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Size:
+    """Of a circuit as it runs; None where there is no circuit."""
+
+    qubits: int | None = None
+    two_qubit_gates: int | None = None
+    two_qubit_depth: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    bits: Bools  # a row for each distinct outcome
+    counts: Ints
+    size: Size
+    simulation: str | None  # the method; None on a device
+    probabilities: Floats | None = None  # of every basis state, where they are known
+
+    @classmethod
+    def from_counts(cls, counts: dict[str, int], size: Size, simulation: str | None) -> Samples:
+        """Qiskit writes bit 0 last."""
+        outcomes = sorted(counts)
+        bits = np.array([[digit == "1" for digit in reversed(outcome)] for outcome in outcomes])
+        return cls(bits, np.array([counts[outcome] for outcome in outcomes]), size, simulation)
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What one round of tasks would take."""
+
+    sizes: tuple[Size, ...]
+    jobs: int = 0
+    device_seconds: float | None = None
+
+
+class DeviceTimeSpentError(Exception):
+    """The next job would pass the cap on device time."""
+
+
+class Backend(ABC):
+    def __init__(self, settings: QuantumSettings, seed: int) -> None:
+        self.settings, self.seed = settings, int(seed)
+        self.rng = np.random.default_rng([seed, *b"backend"])
+        self.device: str | None = None
+        self.most_qubits: int | None = None
+        self.job_ids: list[str] = []
+        self.device_seconds: float | None = None  # spent on a real device
+        self.notes: list[str] = []
+        self._exported = 0
+
+    @abstractmethod
+    def needs(self, tasks: list[Task], shots: int) -> Needs: ...
+
+    @abstractmethod
+    def sample(self, tasks: list[Task], shots: int, deadline: Deadline) -> list[Samples]:
+        """The tasks are independent, so they share a job. At the deadline, a local backend may return fewer."""
+
+    def _export(self, circuit: QuantumCircuit) -> None:
+        from gridq.quantum.circuits import export
+
+        if folder := self.settings.export_circuits:
+            self._exported += 1
+            export(circuit, folder / f"circuit-{self._exported:04}")

@@ -1,0 +1,124 @@
+"""Circuits on Qiskit Aer: ideal, or with the noise of a device's calibration snapshot."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from functools import cache
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from gridq import clock
+from gridq.clock import Deadline
+from gridq.errors import BackendError, InputError
+from gridq.quantum.backends.circuit import CircuitBackend
+from gridq.quantum.backends.interface import Samples, Task
+from gridq.quantum.settings import QuantumSettings
+
+_STATE_VECTOR_QUBITS, _NOISY_STATE_VECTOR_QUBITS, _DENSITY_MATRIX_QUBITS = 24, 16, 10
+BOND_DIMENSION, NOISY_BOND_DIMENSION = 32, 4
+
+
+class Aer(CircuitBackend):
+    def sample(self, tasks: list[Task], shots: int, deadline: Deadline) -> list[Samples]:
+        found: list[Samples] = []
+        for task in tasks:
+            if found and deadline.expired():
+                break
+            circuit = self.compile(task)
+            counts, method = self._run(circuit, shots, deadline)
+            found.append(Samples.from_counts(counts, self.size(task, circuit), method))
+        return found
+
+    def _run(self, circuit: QuantumCircuit, shots: int, deadline: Deadline) -> tuple[dict[str, int], str]:
+        circuit, physical = _compact(circuit)
+        noise = None if self.machine is None else _noise_on(self.machine.target, physical)
+        options: dict[str, object] = {"method": "statevector", "noise_model": noise}
+        if noise and len(physical) <= _DENSITY_MATRIX_QUBITS:
+            options["method"] = "density_matrix"
+        label = str(options["method"])
+        if len(physical) > (_NOISY_STATE_VECTOR_QUBITS if noise else _STATE_VECTOR_QUBITS):
+            bond = NOISY_BOND_DIMENSION if noise else BOND_DIMENSION
+            options |= {"method": "matrix_product_state", "matrix_product_state_max_bond_dimension": bond}
+            label = f"matrix_product_state, bond dimension {bond}"
+        # With noise, these methods run the circuit anew for each shot, so they go in steps that a deadline can stop.
+        step = shots if not noise or label == "density_matrix" else 64 if label == "statevector" else 1
+        simulator, counts = AerSimulator(**options), Counter[str]()
+        for done in range(0, shots, step):
+            if done and deadline.expired():
+                break
+            result = simulator.run(
+                circuit, shots=min(step, shots - done), seed_simulator=self.rng.integers(2**31)
+            ).result()
+            if not result.success:
+                raise BackendError(f"Aer failed: {result.status}")
+            counts.update(result.get_counts())
+        return counts, label
+
+
+class Fake(Aer):
+    def __init__(self, settings: QuantumSettings, seed: int, name: str) -> None:
+        super().__init__(settings, seed)
+        self.use(snapshot(name))
+
+
+@cache
+def snapshot(name: str) -> BackendV2:
+    """The stored calibration of the device `fez`, `ibm_fez` or `fake_fez`."""
+    with clock.paused(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        from qiskit_ibm_runtime import fake_provider
+
+        classes = {
+            each.backend_name.removeprefix("fake_"): each
+            for each in vars(fake_provider).values()
+            if isinstance(getattr(each, "backend_name", None), str)
+        }
+        key = name.lower().removeprefix("ibm_").removeprefix("fake_")
+        if key not in classes:
+            raise InputError(f"there is no snapshot of a device {name!r}; choose from {', '.join(sorted(classes))}")
+        machine = classes[key]()
+        machine.target  # noqa: B018 (loads it while the clock is paused)
+        return machine
+
+
+def _compact(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
+    """Only the qubits in use, ordered so that gates join near ones: matrix product states need that."""
+    gates = [(gate, [circuit.find_bit(qubit).index for qubit in gate.qubits]) for gate in circuit.data]
+    used = {qubit for _, qubits in gates for qubit in qubits}
+    pairs = np.array([qubits for _, qubits in gates if len(qubits) == 2], int).reshape(-1, 2)
+    graph = sparse.csr_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(circuit.num_qubits,) * 2)
+    physical = [int(qubit) for qubit in reverse_cuthill_mckee(graph) if qubit in used]
+    place = {qubit: number for number, qubit in enumerate(physical)}
+    compact = QuantumCircuit(len(physical), circuit.num_clbits)
+    for gate, qubits in gates:
+        compact.append(gate.operation, [place[q] for q in qubits], [circuit.find_bit(bit).index for bit in gate.clbits])
+    return compact, physical
+
+
+def _noise_on(target: Target, physical: list[int]) -> NoiseModel:
+    """Aer's model of gate and readout errors, for these qubits alone: the whole device's takes seconds a run."""
+    place = {qubit: number for number, qubit in enumerate(physical)}
+    part = Target(num_qubits=len(physical), qubit_properties=[target.qubit_properties[qubit] for qubit in physical])
+    for name, by_qubits in target.items():
+        own = {
+            tuple(place[qubit] for qubit in qubits): properties
+            for qubits, properties in by_qubits.items()
+            if qubits and place.keys() >= set(qubits)
+        }
+        if own and name not in ("delay", "id", "reset"):
+            part.add_instruction(target.operation_from_name(name), own, name=name)
+    noise = NoiseModel(basis_gates=list(part.operation_names))
+    for qubits, error in basic_device_readout_errors(target=part):
+        noise.add_readout_error(error, qubits)
+    for name, qubits, error in basic_device_gate_errors(target=part):
+        noise.add_quantum_error(error, name, qubits)
+    return noise

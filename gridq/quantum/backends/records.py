@@ -1,0 +1,50 @@
+"""Job records: one small file for each job sent to a device, so that no job is paid for twice."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from gridq.errors import InputError
+from gridq.files import make_folder, read_text, write_whole
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class JobRecord:
+    """Written before the job is sent, again once it has an id, and again with its counts or its failure."""
+
+    tag: str  # on the job too, so that it can be found if the process dies before the id is known
+    device: str
+    device_seconds: float  # estimated, or as charged if that is more
+    sizes: list[list[int | None]]  # for each circuit: qubits, two-qubit gates and two-qubit depth
+    job_id: str | None = None
+    counts: list[dict[str, int]] | None = None  # Qiskit's order: bit 0 is the last character
+    failed: bool = False
+
+
+class JobRecords:
+    def __init__(self, folder: Path | None) -> None:
+        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+        self.folder = folder or state / "gridq" / "jobs"
+        make_folder(self.folder)
+
+    def load(self, key: str) -> JobRecord | None:
+        path = self.folder / f"{key}.json"
+        if not path.exists():
+            return None
+        try:
+            fields = json.loads(read_text(path))
+            if (version := fields.pop("format_version")) != FORMAT_VERSION:
+                raise InputError(f"{path}: is a job record of format {version}, which needs a newer gridq")
+            return JobRecord(**fields)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{path}: is not a job record; remove it to send that job again") from error
+
+    def save(self, key: str, record: JobRecord) -> None:
+        write_whole(
+            self.folder / f"{key}.json", json.dumps({"format_version": FORMAT_VERSION, **asdict(record)}) + "\n"
+        )

@@ -1,0 +1,90 @@
+"""Qiskit circuits of an ansatz at given angles, and their export."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+
+import networkx as nx
+from qiskit import QuantumCircuit, qasm3, qpy
+
+from gridq.arrays import Floats
+from gridq.files import write_whole
+from gridq.quantum.ansatz import CircuitAnsatz
+from gridq.quantum.polynomial import Term
+
+
+def qaoa_circuit(ansatz: CircuitAnsatz, angles: Floats, on_line: bool = False, measure: bool = True) -> QuantumCircuit:
+    """Classical bit i holds bit i of the ansatz, wherever its qubit has moved.
+
+    `on_line` runs each quadratic cost layer as a swap network, which needs only a line of qubits and reverses it.
+    """
+    circuit = QuantumCircuit(ansatz.qubits, ansatz.width * measure)
+    terms, wires = ansatz.cost.z_terms(), list(range(ansatz.qubits))
+    pairs: list[Term] = [term for term in terms if len(term) == 2]
+    coloured = _by_colour(pairs)
+    ansatz.prepare(circuit, wires)
+    for gamma, beta in angles.T.tolist():
+        for term in (term for term in terms if len(term) != 2):
+            _parity_rotation(circuit, [wires[bit] for bit in term], 2 * gamma * terms[term])
+        if on_line:
+            _swap_network(circuit, wires, {pair: 2 * gamma * terms[pair] for pair in pairs})
+        else:
+            for a, b in coloured:
+                circuit.rzz(2 * gamma * terms[a, b], wires[a], wires[b])
+        ansatz.mix(circuit, wires, beta)
+    if measure:
+        circuit.measure(wires[: ansatz.width], range(ansatz.width))
+    return circuit
+
+
+def is_dense(ansatz: CircuitAnsatz) -> bool:
+    """Whether a swap network, which meets every pair, is worth trying."""
+    terms = ansatz.cost.z_terms()
+    pairs = sum(len(term) == 2 for term in terms)
+    return (
+        not ansatz.ancillas
+        and max(map(len, terms), default=0) == 2
+        and 4 * pairs >= ansatz.width * (ansatz.width - 1) / 2
+    )
+
+
+def _by_colour(pairs: list[Term]) -> list[Term]:
+    """Pairs of one colour share no qubit, and so run at the same time."""
+    colour = nx.greedy_color(nx.line_graph(nx.Graph(pairs)))
+    return sorted(pairs, key=lambda pair: colour.get(pair, colour.get(pair[::-1])))
+
+
+def _parity_rotation(circuit: QuantumCircuit, wires: list[int], angle: float) -> None:
+    for wire in wires[:-1]:
+        circuit.cx(wire, wires[-1])
+    circuit.rz(angle, wires[-1])
+    for wire in reversed(wires[:-1]):
+        circuit.cx(wire, wires[-1])
+
+
+def _swap_network(circuit: QuantumCircuit, wires: list[int], angles: dict[Term, float]) -> None:
+    """Odd-even transposition: in n rounds every two bits are neighbours once. Updates `wires`."""
+    bit_on = sorted(range(len(wires)), key=wires.__getitem__)
+    for sweep in range(len(wires)):
+        for wire in range(sweep % 2, len(wires) - 1, 2):
+            a, b = bit_on[wire : wire + 2]
+            if angle := angles.get((min(a, b), max(a, b))):
+                circuit.rzz(angle, wire, wire + 1)
+            # Three CNOTs and not a swap gate, which the transpiler would remove and then have to route again.
+            for control, target in ((0, 1), (1, 0), (0, 1)):
+                circuit.cx(wire + control, wire + target)
+            bit_on[wire : wire + 2] = b, a
+            wires[a], wires[b] = wire + 1, wire
+
+
+def two_qubit_size(circuit: QuantumCircuit) -> tuple[int, int]:
+    """The number and the depth of two-qubit gates."""
+    return circuit.size(lambda gate: len(gate.qubits) == 2), circuit.depth(lambda gate: len(gate.qubits) == 2)
+
+
+def export(circuit: QuantumCircuit, stem: Path) -> None:
+    binary = io.BytesIO()
+    qpy.dump(circuit, binary)
+    write_whole(stem.with_suffix(".qpy"), binary.getvalue())
+    write_whole(stem.with_suffix(".qasm"), qasm3.dumps(circuit))

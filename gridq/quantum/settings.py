@@ -1,0 +1,44 @@
+"""The options that every quantum run shares, checked."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridq.errors import InputError
+from gridq.options import flag, require_positive, require_whole
+
+MOST_EXECUTIONS = 10_000_000  # the service's limit on circuits × shots in one job
+DEVICE_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class QuantumSettings:
+    backend: str = "sim"
+    layers: int | None = None
+    shots: int | None = None
+    qubits: int | None = None
+    dry_run: bool = False
+    max_device_time: float = DEVICE_SECONDS
+    dynamical_decoupling: bool = False
+    twirling: bool = False
+    job_dir: Path | None = None
+    export_circuits: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.backend, str) or not re.fullmatch(r"sim|aer|fake:\w+|ibm(:[\w-]+)?", self.backend):
+            raise InputError(f"--backend must be sim, aer, fake:NAME, ibm or ibm:NAME, not {self.backend!r}")
+        require_whole("layers", self.layers, 1, 1_000)
+        require_whole("shots", self.shots, 1, MOST_EXECUTIONS)
+        require_whole("qubits", self.qubits, 1)
+        require_positive("max_device_time", self.max_device_time)
+        for name in ("dynamical_decoupling", "twirling"):
+            if getattr(self, name) and not self.backend.startswith("ibm"):
+                raise InputError(
+                    f"{flag(name)} needs --backend ibm: the others have no idle or coherent errors to undo"
+                )
+
+    @property
+    def noisy(self) -> bool:
+        return self.backend.startswith(("fake", "ibm"))

@@ -1,0 +1,83 @@
+"""What a quantum run would need, without running it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridq.clock import Deadline
+from gridq.quantum.ansatz import CircuitAnsatz
+from gridq.quantum.backends.interface import Backend
+from gridq.reconfiguration.mdst.reduction import Reduction
+from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.qaoa.encodings import encode_product
+from gridq.reconfiguration.qaoa.product import ranked_moves, wide_product
+from gridq.reconfiguration.qaoa.rounds import rounds, whole_space
+from gridq.reconfiguration.qaoa.subtree import Subtrees
+from gridq.reconfiguration.request import Request
+from gridq.reconfiguration.result import DryRun, EncodingSize
+from gridq.reconfiguration.solvers.qaoa import make_tasks, most_passes, shots_for
+
+_PRODUCT_FORMS = (("x", False), ("xy", False), ("grover", False), ("grover-register", False), ("x", True))
+_MOST_LOOPS = 300  # past any device
+
+
+def dry_run(
+    problem: Problem, request: Request, backend: Backend, rng: np.random.Generator, warnings: list[str]
+) -> DryRun:
+    """The first round is built, trained and transpiled as in a real run. Later ones depend on its samples."""
+    scheme, model = request.scheme, problem.nominal
+    whole = whole_space(scheme, model)
+    windows = [whole] if whole else next(rounds(scheme, backend, model, lambda: model.start, 0, rng), [])
+    shots = shots_for(windows, scheme, backend) if windows else scheme.shots
+    # Angles matter only where there is a circuit to transpile.
+    tasks = make_tasks(windows, scheme, Deadline.after(0 if scheme.encoding == "trees" else request.time_limit))
+    needs, cap_s = backend.needs(tasks, shots), backend.settings.max_device_time
+    passes = most_passes(scheme)
+    if needs.device_seconds and backend.settings.backend.startswith("ibm"):
+        passes = min(passes, int(cap_s // needs.device_seconds))
+        if not passes:
+            warnings.append(f"The first round would pass --max-device-time ({cap_s:g} s), so a run would send nothing.")
+    states = max((window.ansatz.states for window in windows), default=0)
+    return DryRun(
+        case=problem.judge.grid.origin,
+        backend=backend.settings.backend,
+        device=backend.device,
+        mixer=scheme.mixer,
+        encoding=scheme.encoding,
+        layers=scheme.layers,
+        shots=shots,
+        windows=len(windows),
+        states=states if states <= 2**53 else None,
+        qubits=max((size.qubits for size in needs.sizes if size.qubits is not None), default=None),
+        two_qubit_gates=max(
+            (size.two_qubit_gates for size in needs.sizes if size.two_qubit_gates is not None), default=None
+        ),
+        two_qubit_depth=max(
+            (size.two_qubit_depth for size in needs.sizes if size.two_qubit_depth is not None), default=None
+        ),
+        jobs=needs.jobs,
+        device_seconds=needs.device_seconds,
+        most_jobs=needs.jobs * passes,
+        most_device_seconds=None if needs.device_seconds is None else needs.device_seconds * passes,
+        warnings=(*warnings, *backend.notes),
+    )
+
+
+def encoding_sizes(model: Reduction) -> tuple[EncodingSize, ...]:
+    """For one layer, before routing: the widest product window round the given tree, and the whole space."""
+    core, sizes = model.core, []
+    moves = ranked_moves(core, model.start, 0, np.random.default_rng(0))[0] if core.loops else []
+    for mixer, penalised in _PRODUCT_FORMS:
+        binary = mixer == "x" and not penalised
+        products = wide_product(core, model.start, moves, _MOST_LOOPS, 2 if binary else 3) if moves else []
+        loops = qubits = cnots = 0
+        for product in products:
+            ansatz = encode_product(product, mixer, penalised, None).ansatz
+            assert isinstance(ansatz, CircuitAnsatz)
+            loops, qubits, cnots = len(product.places), ansatz.qubits, ansatz.cnots(1)
+        sizes.append(EncodingSize("binary" if binary else "one-hot", mixer, penalised, False, loops, qubits, cnots))
+    subtrees = Subtrees(core)
+    rotation = subtrees.width + 2 * (core.loops > 0), subtrees.cost_cnots(False) + subtrees.mixer_cnots()
+    sizes.append(EncodingSize("subtree", "rotation", False, True, core.loops, *rotation))
+    sizes.append(EncodingSize("subtree", "x", True, True, core.loops, subtrees.width, subtrees.cost_cnots(True)))
+    return tuple(sizes)

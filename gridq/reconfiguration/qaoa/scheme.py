@@ -1,0 +1,78 @@
+"""How a request is run: its mixer, encoding and start, and the sizes that its backend can take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gridq.errors import InputError
+from gridq.quantum.settings import QuantumSettings
+
+MIXERS = ("rotation", "loop", "x", "xy", "grover", "grover-register")
+ENCODINGS = ("trees", "subtree", "binary", "one-hot")
+STARTS = ("uniform", "evolved")
+
+# For each mixer, its encodings; and for each of those, its starts. The defaults come first.
+_Forms = dict[str, dict[str, tuple[str, ...]]]
+_FEASIBLE: _Forms = {
+    "rotation": {"trees": ("uniform", "evolved"), "subtree": ("evolved",)},
+    "loop": {"trees": ("evolved", "uniform")},
+    "x": {"binary": ("uniform",)},
+    **{mixer: {"one-hot": ("uniform",)} for mixer in ("xy", "grover", "grover-register")},
+}
+_PENALISED: _Forms = {"x": {"one-hot": ("uniform",), "subtree": ("uniform",)}}
+
+# Default qubits a window, without and with noise; the fewest that work; and the most that can be simulated to train.
+_QUBITS = {"binary": (12, 8, 1), "one-hot": (12, 8, 2), "subtree": (17, 8, 4)}
+_MOST_SIMULATED_QUBITS = 20
+
+
+@dataclass(frozen=True)
+class Scheme:
+    penalised: bool
+    mixer: str
+    encoding: str
+    start: str
+    layers: int
+    shots: int
+    qubits: int  # the most in a window; 0 for trees, which have no circuit
+    penalty_kw: float | None
+
+
+def choose_scheme(
+    settings: QuantumSettings,
+    penalised: bool,
+    mixer: str | None,
+    encoding: str | None,
+    start: str | None,
+    penalty_kw: float | None,
+) -> Scheme:
+    built_in, method = settings.backend == "sim", "qaoa-penalty" if penalised else "qaoa"
+    table = _PENALISED if penalised else _FEASIBLE
+    if mixer is None:
+        suited = [name for name, encodings in table.items() if encoding in (None, *encodings)] or list(table)
+        mixer = "x" if "x" in suited and not built_in else suited[0]
+    if mixer not in table:
+        raise InputError(f"--method {method} has the X mixer only, not --mixer {mixer}")
+    needs_circuit = not built_in or settings.export_circuits is not None or settings.qubits is not None
+    encodings = {name: starts for name, starts in table[mixer].items() if name != "trees" or not needs_circuit}
+    if not encodings or (encoding == "trees" and needs_circuit):
+        raise InputError(f"--mixer {mixer} over trees has no circuit and no qubits: it runs on --backend sim alone")
+    encoding = encoding or next(iter(encodings))
+    if encoding not in encodings:
+        raise InputError(f"--method {method} with --mixer {mixer} takes --encoding {' or '.join(encodings)}")
+    start = start or encodings[encoding][0]
+    if start not in encodings[encoding]:
+        raise InputError(f"--mixer {mixer} in the {encoding} encoding takes --start {' or '.join(encodings[encoding])}")
+    if penalty_kw is not None and not penalised:
+        raise InputError("--penalty needs --method qaoa-penalty")
+
+    if encoding == "trees":
+        return Scheme(False, mixer, encoding, start, settings.layers or 16, settings.shots or 256, 0, None)
+    qubits, least = settings.qubits or _QUBITS[encoding][settings.noisy], _QUBITS[encoding][2]
+    if qubits < least:
+        raise InputError(f"the {encoding} encoding needs --qubits of at least {least}")
+    if qubits > _MOST_SIMULATED_QUBITS and (built_in or encoding == "subtree"):
+        where = "--backend sim" if built_in else "the subtree encoding"
+        raise InputError(f"{where} takes --qubits of at most {_MOST_SIMULATED_QUBITS}")
+    layers = settings.layers or (1 if settings.noisy else 3)
+    return Scheme(penalised, mixer, encoding, start, layers, settings.shots or 1024, qubits, penalty_kw)

@@ -1,0 +1,84 @@
+"""What a QAOA search has sampled, summed up for its result."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from gridq.arrays import Floats
+from gridq.quantum.backends.interface import Backend, Samples
+from gridq.quantum.qaoa import Quality
+from gridq.reconfiguration.qaoa.encodings import Encoded
+from gridq.reconfiguration.qaoa.scheme import Scheme
+from gridq.reconfiguration.result import Distribution, QuantumRun
+
+
+class Tally:
+    """Sizes are those of the largest window, and probabilities are means over the windows small enough to know them."""
+
+    def __init__(self, scheme: Scheme, backend: Backend) -> None:
+        self._scheme, self._backend = scheme, backend
+        self.whole_space = False
+        self._feasible: list[float] = []
+        self._dropped = 0
+        self._qualities: list[Quality] = []
+        self._largest: tuple[Encoded, Samples] | None = None
+        self._distribution: tuple[int, Distribution | None] = 0, None
+
+    @property
+    def windows(self) -> int:
+        return len(self._feasible)
+
+    def add(self, window: Encoded, samples: Samples, loss: Floats) -> None:
+        dropped = int(samples.counts[np.isnan(loss)].sum())
+        self._dropped += dropped
+        self._feasible.append(1 - dropped / int(samples.counts.sum()))
+        if self._largest is None or window.ansatz.states > self._largest[0].ansatz.states:
+            self._largest = window, samples
+        every = window.every_loss
+        if every is not None:
+            drawn = (
+                (loss, samples.counts.astype(float))
+                if samples.probabilities is None
+                else (every, samples.probabilities)
+            )
+            self._qualities.append(Quality.of(every, *drawn))
+            if len(every) > self._distribution[0]:
+                self._distribution = len(every), Distribution.of(every, *drawn)
+
+    def record(self) -> QuantumRun | None:
+        scheme, backend = self._scheme, self._backend
+        if self._largest is None and not backend.job_ids:
+            return None
+        sizes: dict[str, Any] = {"shots": scheme.shots}
+        if self._largest:
+            window, samples = self._largest
+            states, shots = window.ansatz.states, int(samples.counts.sum())
+            sizes = asdict(samples.size) | {
+                "shots": shots,
+                "states": states if states <= 2**53 else None,
+                "shots_per_state": shots / states,
+                "simulation": samples.simulation,
+                "penalty_kw": window.penalty_kw,
+                "feasible_fraction": float(np.mean(self._feasible)),
+            }
+        qualities = [asdict(quality) for quality in self._qualities]
+        means = {key: float(np.mean([each[key] for each in qualities])) for key in (qualities[0] if qualities else ())}
+        return QuantumRun(
+            backend=backend.settings.backend,
+            device=backend.device,
+            mixer=scheme.mixer,
+            encoding=scheme.encoding,
+            start=scheme.start,
+            start_has_circuit=scheme.encoding != "trees" or (scheme.mixer, scheme.start) == ("rotation", "evolved"),
+            layers=scheme.layers,
+            whole_space=self.whole_space,
+            windows=self.windows,
+            dropped_samples=self._dropped,
+            job_ids=tuple(backend.job_ids) if backend.device_seconds is not None else None,
+            device_seconds=backend.device_seconds,
+            distribution=self._distribution[1],
+            **(sizes | means),
+        )

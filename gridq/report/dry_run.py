@@ -1,0 +1,24 @@
+"""A dry run as text."""
+
+from gridq.reconfiguration.result import DryRun
+from gridq.report.format import lines, number, table
+
+
+def text(needs: DryRun) -> str:
+    rows = [
+        ("Backend", needs.backend + (f" ({needs.device})" if needs.device else "")),
+        ("Mixer and encoding", f"{needs.mixer}, {needs.encoding}"),
+        ("Layers", str(needs.layers)),
+        ("Shots a window", f"{needs.shots:,}"),
+        ("Windows in the first round", str(needs.windows)),
+        ("States", "over 2^53" if needs.states is None else f"{needs.states:,}"),
+        ("Qubits", "no circuit" if needs.qubits is None else str(needs.qubits)),
+        ("Two-qubit gates", number(needs.two_qubit_gates, 0)),
+        ("Two-qubit depth", number(needs.two_qubit_depth, 0)),
+        ("Jobs", f"{needs.jobs} a round, at most {needs.most_jobs} in all"),
+    ]
+    if needs.device_seconds is not None:
+        rows.append(
+            ("Device time", f"about {needs.device_seconds:.1f} s a round, at most {needs.most_device_seconds:.0f} s")
+        )
+    return lines([f"{needs.case}: dry run, nothing was submitted", *table(rows, "<<")])

@@ -1,0 +1,99 @@
+"""The comparison in docs/quantum-comparison.md: every mixer, both penalty forms, uniform sampling and annealing.
+
+All of them get the same instances: product windows round the present configuration of the sample grids, with the
+loads redrawn for each seed. Prints a Markdown table for each size of window.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gridq.clock import Deadline
+from gridq.quantum.backends import open_backend
+from gridq.quantum.backends.interface import Task
+from gridq.quantum.qaoa import Quality, train
+from gridq.quantum.settings import QuantumSettings
+from gridq.reconfiguration.mdst.annealing import cool
+from gridq.reconfiguration.mdst.reduction import reduce
+from gridq.reconfiguration.qaoa.encodings import encode_product, encode_subtrees, encode_trees
+from gridq.reconfiguration.qaoa.product import ranked_moves, wide_product
+from gridq.reconfiguration.qaoa.subtree import Subtrees
+from gridq.reconfiguration.qaoa.trees import tree_space
+from gridq.reconfiguration.request import Request
+from gridq.reconfiguration.study import Study
+
+CASES = [Path(__file__).parents[2] / "cases" / f"{name}.json" for name in ("case33bw", "mv_oberrhein")]
+LAYERS, SHOTS, INSTANCES = 2, 4096, 6
+NO_HURRY = Deadline.after(1e9)
+
+
+def instances(loops, choices):
+    models = [Study(case, Request()).intact_problem().nominal for case in CASES]
+    rng, found = np.random.default_rng(0), []
+    while len(found) < INSTANCES:
+        model = models[len(found) % len(models)]
+        core = replace(model.core, demand=model.core.demand * rng.uniform(0.5, 1.5, (model.core.nodes, 1)))
+        (product,) = wide_product(core, model.start, ranked_moves(core, model.start, 1, rng)[0], loops, choices)
+        if product.sizes == (choices,) * loops:
+            places = np.array(product.places)
+            only = replace(core, switchable=np.isin(np.arange(len(core.ends)), places))
+            found.append((product, reduce(only, model.start, places[:, 0])))
+    return found
+
+
+def forms(product, window):
+    def over_trees(whole_loops, evolved):
+        return encode_trees(window, tree_space(window.core, window.start, 10_000, whole_loops), evolved)
+
+    yield "rotation, uniform start", over_trees(False, False)
+    yield "loop, evolved start", over_trees(True, True)
+    for mixer in ("x",) * (max(product.sizes) == 2) + ("xy", "grover", "grover-register"):
+        yield mixer, encode_product(product, mixer, False, None)
+    yield "penalty, one-hot", encode_product(product, "x", True, None)
+    if Subtrees(window.core).width <= 8:
+        yield "rotation, subtree circuit", encode_subtrees(window, False, None)
+        yield "penalty, subtree", encode_subtrees(window, True, None)
+
+
+def measure(encoded, angles, backend):
+    (samples,) = backend.sample([Task(encoded.ansatz, angles)], SHOTS, NO_HURRY)
+    loss, weights = encoded.loss(samples.bits), samples.counts / samples.counts.sum()
+    quality = Quality.of(encoded.every_loss, loss, weights)
+    return [weights @ np.isfinite(loss), quality.p_optimal, quality.approximation_ratio], samples.size
+
+
+def classical(window):
+    """Uniform draws of a tree, and coolings of 20 sweeps."""
+    every, rng = tree_space(window.core, window.start, 10_000).loss, np.random.default_rng(0)
+    cooled = [cool(window.core, window.start, 20, 0.5, rng, NO_HURRY) for _ in range(200)]
+    best = np.array([min([every[0], *(each.loss for each in found)]) for found in cooled])
+    for name, loss in (("uniform over trees", every), ("annealing, 20 sweeps", best)):
+        quality = Quality.of(every, loss, np.ones(len(loss)))
+        yield name, [1, quality.p_optimal, quality.approximation_ratio, *[np.nan] * 5]
+
+
+def compare(loops, choices):
+    ideal, noisy = (open_backend(QuantumSettings(backend=name), 0) for name in ("sim", "fake:fez"))
+    rows = {}
+    for product, window in instances(loops, choices):
+        for name, figures in classical(window):
+            rows.setdefault(name, []).append(figures)
+        for name, encoded in forms(product, window):
+            angles = train(encoded.trainer.qaoa, LAYERS, 30, NO_HURRY)
+            figures, size = measure(encoded, angles, ideal)
+            if size.qubits:
+                with_noise, size = measure(encoded, angles, noisy)
+                figures += [*with_noise, size.qubits, size.two_qubit_gates]
+            rows.setdefault(name, []).append(figures + [np.nan] * (8 - len(figures)))
+    print(f"\n## {loops} loops of {choices} places ({choices**loops} trees)\n")
+    print("| Method | Feasible | P(optimum) | Ratio | Noisy: feasible | P(optimum) | Ratio | Qubits | CZ |")
+    print("|---" * 9 + "|")
+    for name, figures in rows.items():
+        means = zip(np.mean(figures, axis=0), (2, 2, 2, 2, 2, 2, 0, 0), strict=True)
+        print("|", " | ".join([name, *("" if np.isnan(mean) else f"{mean:.{digits}f}" for mean, digits in means)]), "|")
+
+
+if __name__ == "__main__":
+    for size in ((2, 2), (4, 2), (3, 3)):
+        compare(*size)

@@ -135,8 +135,8 @@ class BatchFlow:
 
 def fastest_flow(grid: Grid, exact: PandapowerFlow, state: Bools) -> PowerFlow:
     """power-grid-model if it agrees with pandapower on this state, else pandapower itself."""
-    if len(grid.generators):
-        return exact
+    if len(grid.generators) or (grid.branches.ends[:, 0] == grid.branches.ends[:, 1]).any():
+        return exact  # power-grid-model has neither voltage control nor a branch from a bus to itself
     batch = BatchFlow(grid)
     expected, found = exact.solve(state[None]), batch.solve(state[None])
     if not expected.converged[0]:

@@ -15,7 +15,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from gridq.arrays import Bools, Complexes, Floats, Ints, Texts
 from gridq.errors import InputError
 from gridq.grid.check import BUS_COLUMNS, SWITCHED_TABLE, UNSUPPORTED
-from gridq.grid.model import Branches, Buses, Devices, Grid, Injections, Regulators
+from gridq.grid.model import TRANSFORMERS, Branches, Buses, Devices, Grid, Injections, Regulators
 from gridq.grid.read import one_line, quiet_pandapower
 
 _BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
@@ -40,7 +40,7 @@ def to_grid(net: pp.pandapowerNet, origin: str) -> Grid:
     except Exception as error:  # pandapower raises UserWarning, ValueError and others for faults in its tables
         raise InputError(f"{origin}: pandapower cannot model it ({one_line(error)})") from error
     buses = _buses(net, case)
-    branches = _branches(net, case, buses, options["switch_rx_ratio"])
+    branches = _branches(net, case, buses, options)
     usable = np.isfinite(branches.z_pu + branches.ratio + branches.shunt_pu.sum(axis=1))
     if not usable.all():
         raise InputError(f"{origin}: the data of {branches.labels(np.flatnonzero(~usable))} give no valid impedance")
@@ -135,7 +135,7 @@ def _buses(net: pp.pandapowerNet, case: dict[str, Any]) -> Buses:
     )
 
 
-def _branches(net: pp.pandapowerNet, case: dict[str, Any], buses: Buses, switch_rx_ratio: float) -> Branches:
+def _branches(net: pp.pandapowerNet, case: dict[str, Any], buses: Buses, options: dict[str, Any]) -> Branches:
     """Lines, transformers, each side of the three-winding ones in turn, impedances, and last the couplers."""
     data = case["branch"].real
     couplers = net.switch[net.switch.et == "b"]
@@ -146,7 +146,7 @@ def _branches(net: pp.pandapowerNet, case: dict[str, Any], buses: Buses, switch_
     coupler_ends = np.column_stack([net.bus.index.get_indexer(couplers[end]) for end in ("bus", "element")])
     ends = np.vstack([data[:, [idx_brch.F_BUS, idx_brch.T_BUS]], coupler_ends]).astype(np.int64)
     coupler_z_pu = np.maximum(_numbers(couplers, "z_ohm"), 0) / buses.vn_kv[coupler_ends[:, 0]] ** 2
-    coupler_z_pu = coupler_z_pu * (switch_rx_ratio + 1j) / abs(switch_rx_ratio + 1j)
+    coupler_z_pu = coupler_z_pu * (options["switch_rx_ratio"] + 1j) / abs(options["switch_rx_ratio"] + 1j)
     shunt = data[:, idx_brch.BR_G] + 1j * data[:, idx_brch.BR_B]
     far_shunt = shunt + data[:, idx_brch.BR_G_ASYM] + 1j * data[:, idx_brch.BR_B_ASYM]
     tap = np.where(data[:, idx_brch.TAP] == 0, 1, data[:, idx_brch.TAP])
@@ -154,6 +154,8 @@ def _branches(net: pp.pandapowerNet, case: dict[str, Any], buses: Buses, switch_
     # pandapower keeps a line charged from its live end, but drops any other branch at a bus that is out of service.
     blocked = ~buses.in_service[ends]
     blocked[table != "line"] = blocked[table != "line"].any(axis=1, keepdims=True)
+    by_power = np.isin(table, TRANSFORMERS) & (options["trafo_loading"] == "power")
+    rating_ka = _ratings_ka(net, len(ends), options["trafo_loading"] == "power")
     return Branches(
         table,
         index,
@@ -162,15 +164,17 @@ def _branches(net: pp.pandapowerNet, case: dict[str, Any], buses: Buses, switch_
         z_pu=np.concatenate([(data[:, idx_brch.BR_R] + 1j * data[:, idx_brch.BR_X]) / net.sn_mva, coupler_z_pu]),
         shunt_pu=np.vstack([np.column_stack([shunt, far_shunt]) * net.sn_mva / 2, np.zeros((len(couplers), 2))]),
         ratio=np.concatenate([tap * np.exp(1j * np.radians(data[:, idx_brch.SHIFT])), np.ones(len(couplers))]),
-        rating_pu=_ratings_ka(net, len(ends)) * np.sqrt(3) * buses.vn_kv[ends],
+        rating_pu=rating_ka * np.sqrt(3) * buses.vn_kv[ends],
+        rated_by_power=by_power,
         max_loading_percent=np.concatenate([_numbers(frame, "max_loading_percent") for _, frame in rows]),
         blocked=blocked,
     )
 
 
-def _ratings_ka(net: pp.pandapowerNet, branches: int) -> Floats:
+def _ratings_ka(net: pp.pandapowerNet, branches: int, by_power: bool) -> Floats:
     def winding(frame: pd.DataFrame, power: str, side: str) -> Floats:
-        return _numbers(frame, power) / _numbers(frame, f"vn_{side}_kv") / np.sqrt(3)
+        vn_kv = net.bus.vn_kv[frame[f"{side}_bus"]].to_numpy(float) if by_power else _numbers(frame, f"vn_{side}_kv")
+        return _numbers(frame, power) / vn_kv / np.sqrt(3)
 
     def derating(frame: pd.DataFrame) -> Floats:
         return _numbers(frame, "df") * _numbers(frame, "parallel")

@@ -41,7 +41,10 @@ class Flows:
         return np.isfinite(self.loss_kw)
 
     def loading_percent(self, grid: Grid) -> Floats:
-        share = self.current_pu / grid.branches.rating_pu
+        carried, by_power = self.current_pu, grid.branches.rated_by_power
+        if by_power.any():
+            carried = np.where(by_power[:, None], np.abs(self.power_mva), carried)
+        share = carried / grid.branches.rating_pu
         return 100 * np.fmax(np.fmax(share[..., 0], share[..., 1]), 0)
 
     def take(self, rows: slice | list[int]) -> Flows:

@@ -64,6 +64,7 @@ class Branches(Elements):
     shunt_pu: Complexes  # [branch, 2]
     ratio: Complexes
     rating_pu: Floats  # [branch, 2]: the current at 100% loading; infinite where there is none
+    rated_by_power: Bools  # the rating is an apparent power, as the file's `trafo_loading` may ask
     max_loading_percent: Floats  # NaN where the file has none
     blocked: Bools  # [branch, 2]: open in every state, since a bus is out of service
 

@@ -96,8 +96,6 @@ def read_profile(path: Path, grid: Grid) -> Profile:
         table = table.lower()
         if table == "hours" and not dot:
             continue
-        if table not in _TABLES:
-            raise InputError(f"{path}: column {name!r} is none of hours, load, sgen, load.N and sgen.N")
         target, members = table, np.flatnonzero(injections.table == table)
         if dot:
             found = find_element(injections, f"{table}:{key}", _TABLES, f"{path}: column {name!r}, in {grid.origin}")
@@ -136,22 +134,29 @@ def _read_table(path: Path) -> tuple[list[str], Floats]:
         raise InputError(f"{path}: needs a column named 'hours', but starts with: {', '.join(lines[0][1][:8])!r}")
     # A column without a name is a spreadsheet's padding, or the index that pandas writes first.
     header = {place: name for place, name in enumerate(lines[top][1]) if name}
+    for name in header.values():
+        if name.lower() != "hours" and name.partition(".")[0].strip().lower() not in _TABLES:
+            raise InputError(f"{path}: column {name!r} is none of hours, load, sgen, load.N and sgen.N")
+    commas = delimiter != "," and any("," in cell for _, cells in lines[top + 1 :] for cell in cells)
     rows = []
     for line, cells in lines[top + 1 :]:
         if any(cell for place, cell in enumerate(cells) if place and place not in header):
             raise InputError(f"{path}: line {line} has a value under no column name")
         cells += [""] * (max(header) + 1 - len(cells))
-        rows.append([_number(cells[place], delimiter, path, line, name) for place, name in header.items()])
+        rows.append([_number(cells[place], commas, path, line, name) for place, name in header.items()])
     if not rows:
         raise InputError(f"{path}: has a header but no periods")
     return list(header.values()), np.array(rows)
 
 
-def _number(cell: str, delimiter: str, path: Path, line: int, column: str) -> float:
+def _number(cell: str, decimal_commas: bool, path: Path, line: int, column: str) -> float:
+    where = f"{path}: line {line}, column {column!r}: {cell!r}"
+    if decimal_commas and "." in cell:
+        raise InputError(f"{where} has a point, but other numbers have commas; write them without thousands marks")
     try:
-        value = float(cell if delimiter == "," else cell.replace(",", "."))
+        value = float(cell.replace(",", ".") if decimal_commas else cell)
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise InputError(f"{path}: line {line}, column {column!r}: {cell!r} is not a number")
+        raise InputError(f"{where} is not a number")
     return value

@@ -56,6 +56,7 @@ class Assessment:
     figures: Figures
     mean_loss_kw: float | None  # over the profile, or at the file's loads
     worst_periods: tuple[int, ...] = ()  # those that break limits most
+    failing_period: int | None = None  # the first whose flow does not converge
 
     @property
     def violation(self) -> float:
@@ -105,7 +106,8 @@ def _assess(study: Study, flow: PowerFlow, state: Bools) -> Assessment:
         violations=violations(grid, study.limits, flows, periods),
         energy_loss_kwh=energy_kwh,
     )
-    return Assessment(figures, mean_loss_kw, worst_periods)
+    failing = periods[int(flows.converged.argmin())] if periods and not flows.converged.all() else None
+    return Assessment(figures, mean_loss_kw, worst_periods, failing)
 
 
 def _scan(study: Study, profile: Profile, flow: PowerFlow, state: Bools) -> tuple[list[int], tuple[int, ...], float]:

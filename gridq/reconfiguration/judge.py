@@ -14,8 +14,6 @@ from gridq.grid.limits import Limits
 from gridq.grid.profile import Periods
 from gridq.reconfiguration.switching import Switching
 
-# Each action counts as this share of the loss, so that of two equal plans the shorter wins.
-ACTION_SHARE = 1e-6
 DARK_BUS_MW = 1e-6  # so that a bus without load is restored too
 
 
@@ -35,6 +33,11 @@ UNUSABLE = Score(np.inf, np.inf, np.inf, np.inf, np.inf)
 def rounded_violation(worst: Any) -> Any:
     """Up, so that the slightest violation still ranks behind none."""
     return np.ceil(worst * 1e6) / 1e6
+
+
+def with_actions(loss_kw: Any, actions: Any) -> Any:
+    """Each action counts as a millionth of the loss, so that of two equal plans the shorter wins."""
+    return loss_kw + 1e-6 * (abs(loss_kw) + 1) * actions
 
 
 class Judge:
@@ -109,6 +112,6 @@ class Judge:
             total = np.reshape(excess, shape)[:, checked].sum(axis=1) * (worst > 0)
             dark = np.isnan(flows.voltage_pu[:: len(self.periods)]) & self.restorable
             dark_mw = dark @ (self.grid.load_mw + DARK_BUS_MW)
-        cost_kw = loss_kw + np.abs(loss_kw) * ACTION_SHARE * self.switching.actions(states)
+        cost_kw = with_actions(loss_kw, self.switching.actions(states))
         rows = np.column_stack([rounded_violation(worst), total.round(5), dark_mw.round(8), cost_kw.round(9), loss_kw])
         return [Score(*row) if np.isfinite(row[-1]) else UNUSABLE for row in rows.tolist()]

@@ -15,14 +15,14 @@ from gridq.grid.names import find_element
 from gridq.grid.scene import Scene, Snapshot
 from gridq.reconfiguration.figures import Assessment, Assessor
 from gridq.reconfiguration.isolation import OUTAGE_TABLES, Isolation, isolate
-from gridq.reconfiguration.judge import ACTION_SHARE, rounded_violation
+from gridq.reconfiguration.judge import rounded_violation, with_actions
 from gridq.reconfiguration.order import order_moves
 from gridq.reconfiguration.problem import Answer, Problem
 from gridq.reconfiguration.qaoa.needs import dry_run
 from gridq.reconfiguration.restoration import Scope, binding_limit, dark_buses, find_scope
 from gridq.reconfiguration.result import PROVED_GAP, DryRun, Figures, Plan, Proof, Restoration, SolverRun
 from gridq.reconfiguration.search import Attempt, search, solver_rng
-from gridq.reconfiguration.steps import check_steps
+from gridq.reconfiguration.steps import check_steps, is_grave
 from gridq.reconfiguration.study import Study
 
 log = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ def _choose_once(study: Study, isolation: Isolation, assessed: Assessor, deadlin
         if found.mean_loss_kw is None:
             return np.inf, np.inf
         actions = int(problem.network.switching.actions(state))
-        return rounded_violation(found.violation), found.mean_loss_kw + abs(found.mean_loss_kw) * ACTION_SHARE * actions
+        return rounded_violation(found.violation), with_actions(found.mean_loss_kw, actions)
 
     states = [each.answer.state for each in attempts if each.competes and each.answer.state is not None]
     best, judge = min(states or [problem.start_state], key=rank), problem.judge
@@ -123,15 +123,23 @@ def make_plan(study: Study) -> Plan:
     problem, state = choice.scope.problem, choice.state
     after = assessed(state).figures
     if not after.converged:
-        raise SolverError(
-            f"{grid.origin}: no radial configuration was found whose power flow converges; check the loads' units"
-        )
+        raise SolverError(f"{grid.origin}: {_collapse(assessed(state), faults)}")
 
     log.info("ordering and checking the actions")
     actions, savings = check_steps(problem, isolation.opened, order_moves(problem, state))
     warnings = study.warnings(problem)
     if not before.converged:
         warnings.append("The power flow of the grid as given does not converge, so there are no figures for before.")
+    if risky := [step for step, action in enumerate(actions, 1) if any(map(is_grave, action.warnings))]:
+        steps = ", ".join(map(str, risky[:8])) + ", ..." * (len(risky) > 8)
+        warnings.append(
+            f"Do not carry out the order as it stands: see step {steps}. --lock keeps a tie out of the plan."
+        )
+    for other in (each.answer.state for each in choice.attempts if not each.competes and each.name == "mip"):
+        if other is not None and _clearly_better(assessed(other), assessed(state)):
+            warnings.append(
+                f"The MIP met a better plan than that of --method {request.method}; --method auto returns it."
+            )
     if isolation.tripped:
         warnings.append(
             f"No switch parts {devices.labels(list(isolation.tripped))} from the fault: taken out of service too."
@@ -171,6 +179,19 @@ def make_plan(study: Study) -> Plan:
     )
 
 
+def _collapse(found: Assessment, faults: tuple[int, ...]) -> str:
+    message = "no radial configuration was found whose power flow converges"
+    if found.failing_period is not None:
+        return f"{message} in period {found.failing_period + 1} of the profile"
+    return message + (" for the buses that the outage leaves supplied" if faults else "; check the loads' units")
+
+
+def _clearly_better(one: Assessment, other: Assessment) -> bool:
+    if one.mean_loss_kw is None or other.mean_loss_kw is None or abs(one.violation - other.violation) > 1e-6:
+        return one.violation < other.violation
+    return one.mean_loss_kw < other.mean_loss_kw * (1 - 1e-4)
+
+
 def _feasibility(study: Study, choice: Choice, after: Figures) -> str:
     if not study.limits.any:
         return "not_checked"
@@ -202,7 +223,7 @@ def _proof(problem: Problem, choice: Choice, found: Assessment, certify: bool, w
         warnings.append(f"{notes[0]} The bound is in the MDST+ model.")
     if problem.judge.periods.factors is not None:
         notes.append("Both figures are means over the profile.")
-    if (problem.judge.restorable & (problem.network.node_of < 0)).any():
+    if problem.judge.restorable.any():
         notes.append("It holds for plans that supply the same buses.")
     lower_kw = max(0.0, min(lower_kw, value_kw))
     gap = 1 - lower_kw / value_kw if value_kw > 1e-9 else 0.0

@@ -53,6 +53,7 @@ def _exchanges(problem: Problem, state: Bools) -> list[Bools]:
     affordable = core.cost @ model.start + core.cost[moves.close] - core.cost[moves.open] <= core.allowance
     promising = (score.violation > 0) | (moves.change < _MODEL_ERROR * score.loss_kw)
     order = np.argsort(moves.change, kind="stable")
+    promising[order[: problem.judge.batch_size // 100 * 2]] = True  # cheap on a small grid, where the model errs most
     branch = network.branch[model.edges]
     return [
         way

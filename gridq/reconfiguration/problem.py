@@ -30,7 +30,7 @@ class Problem:
     @property
     def allowance(self) -> int:
         most = self.judge.max_actions
-        return UNLIMITED if most is None else most - self.network.opening_actions
+        return UNLIMITED if most is None else min(int(most), UNLIMITED) - self.network.opening_actions
 
     @cached_property
     def start_state(self) -> Bools:

@@ -19,6 +19,13 @@ from gridq.results import known
 # Across an open point, differences from these up earn a warning.
 _VOLTAGE_PU, _NO_LOAD_VOLTAGE_PU, _ANGLE_DEGREE = 0.01, 0.002, 1.0
 _BUS_FLOWS_PER_BATCH = 300_000
+_OUT_OF_PHASE_DEGREE = 20  # short of the least step between vector groups
+_OUT_OF_PHASE = "The two sides are out of phase: closing this live is a short circuit."
+_DIVERGES = "The power flow does not converge after this step."
+
+
+def is_grave(warning: str) -> bool:
+    return warning in (_OUT_OF_PHASE, _DIVERGES)
 
 
 def bare_action(grid: Grid, device: int, closed: bool, purpose: str) -> Action:
@@ -52,7 +59,7 @@ def check_steps(problem: Problem, isolating: tuple[int, ...], moves: list[Move])
     ratings = [(previous.loss_kw[0], True)]
     for (purpose, device), before, after, flow in zip(steps, states, states[1:], flows, strict=False):
         action = _with_figures(bare_action(grid, device, after[device], purpose), grid, flow)
-        warnings = [] if flow.converged[0] else ["The power flow does not converge after this step."]
+        warnings = [] if flow.converged[0] else [_DIVERGES]
         branch = switching.branch_of[device]
         ends = grid.branches.ends[branch]
         if after[device] and grid.conducting(after)[branch] and grid.supplied(before)[ends].all():
@@ -111,4 +118,5 @@ def _coupling(problem: Problem, state: Bools, branch: int, flow: Flows) -> list[
     no_load = float(np.ptp(network.no_load_vm_pu(closed)[network.ends[tie]]))
     if volts < _VOLTAGE_PU and degrees < _ANGLE_DEGREE and no_load < _NO_LOAD_VOLTAGE_PU:
         return []
-    return [f"Couples {names} across {volts:.3f} pu and {degrees:.1f} degrees ({no_load:.3f} pu at no load)."]
+    found = [f"Couples {names} across {volts:.3f} pu and {degrees:.1f} degrees ({no_load:.3f} pu at no load)."]
+    return found + [_OUT_OF_PHASE] * bool(degrees > _OUT_OF_PHASE_DEGREE)

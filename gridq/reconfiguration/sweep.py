@@ -32,6 +32,7 @@ class Feeders(NamedTuple):
     closing_shunt_pu: Complexes  # [edge, 2]: what closing adds
     terminal_shunt_pu: Complexes  # [edge, 2]: counts towards the edge's loading
     max_current_pu: Floats  # [edge, 2]
+    rated_by_power: Bools
     vmin_pu: Floats
     vmax_pu: Floats
     demand_mva: Complexes  # [period, node]
@@ -86,6 +87,7 @@ def make_feeders(network: Network, judge: Judge, reference: Bools) -> Feeders:
         network.closed_shunt_pu - network.open_shunt_pu,
         terminal,
         edge_current_limits_pu(network, judge),
+        network.by_edge(branches.rated_by_power, False),
         np.maximum(network.gather(limits.vmin_pu, np.maximum), _COLLAPSED_PU + 0.1),
         network.gather(limits.vmax_pu, np.minimum, np.inf),
         network.demand_mva(judge.periods.factors, judge.flows(reference)),
@@ -155,7 +157,7 @@ def evaluate(net: Feeders, closed: Bools, scratch: Scratch) -> tuple[float, floa
                 at = net.ends[edge, end]
                 through = -power[node] if at == node else power[node] + net.z_pu[edge] * current2[node]
                 through += net.terminal_shunt_pu[edge, end].conjugate() * v2[at]
-                squared = (through.real**2 + through.imag**2) / v2[at]
+                squared = (through.real**2 + through.imag**2) / (1.0 if net.rated_by_power[edge] else v2[at])
                 if squared > net.max_current_pu[edge, end] ** 2:
                     excess = max(excess, np.sqrt(squared) / net.max_current_pu[edge, end] - 1)
             if excess > 1e-8:

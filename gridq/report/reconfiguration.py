@@ -26,6 +26,7 @@ def headline(plan: Plan) -> str:
     if plan.restoration and plan.restoration.lost_mw:
         lost = f"{plan.restoration.lost_mw:,.3f} MW lost with {', '.join(plan.restoration.outage)}"
         outcome = f"{plan.restoration.restored_mw:,.3f} of the {lost} restored by {actions}"
+        outcome = outcome if plan.restoration.restored_mw else f"none of the {lost} can be restored"
     elif not any(action.purpose != "isolate" for action in plan.actions):
         outcome = "no better configuration was found"
     elif old and new is not None:
@@ -136,11 +137,12 @@ def quantum_lines(run: QuantumRun) -> list[str]:
         if run.encoding == "binary"
         else "over 2^53 states"
     )
-    space = f"all {states}" if run.whole_space else f"{count(run.windows, 'window')} of up to {states}"
+    space = f"the whole space of {states}" if run.whole_space else f"{count(run.windows, 'window')} of up to {states}"
+    per_state = f"{run.shots_per_state:,.0f}" if (run.shots_per_state or 0) >= 10 else f"{run.shots_per_state:.2g}"
     start = f"The start is {run.start}" + ("." if run.start_has_circuit else ", and has no circuit.")
     found = [
         f"QAOA, {where}: {space}, {run.mixer} mixer, {count(run.layers, 'layer')}, "
-        f"{count(run.shots, 'shot')} ({run.shots_per_state:.2g} a state). {start}"
+        f"{count(run.shots, 'shot')} ({per_state} a state). {start}"
     ]
     if run.qubits:
         depth = "" if run.two_qubit_depth is None else f" at depth {run.two_qubit_depth:,}"
@@ -161,7 +163,11 @@ def quantum_lines(run: QuantumRun) -> list[str]:
 def verdict_lines(plan: Plan) -> list[str]:
     found = []
     if proof := plan.proof:
-        model = "on the AC loss" if proof.model == "ac" else "in the MDST+ model (fixed currents, not the AC loss)"
+        model = (
+            "on the AC loss"
+            if proof.model == "ac"
+            else "in the MDST+ model (fixed currents, so its figures are not AC losses)"
+        )
         found.append(f"{'Proved' if proof.proved else 'Not proved'} optimal {model}:")
         found.append(
             f"  the plan has {proof.value_kw:,.3f} kW, "

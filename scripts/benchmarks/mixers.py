@@ -1,7 +1,7 @@
 """The comparison in docs/quantum-comparison.md: every mixer, both penalty forms, uniform sampling and annealing.
 
-All of them get the same instances: product windows round the present configuration of the sample grids, with the
-loads redrawn for each seed. Prints a Markdown table for each size of window.
+All of them get the same instances: product windows round the present configuration of the sample grids, with random
+places and loads. Prints a Markdown table for each size of window.
 """
 
 from dataclasses import replace
@@ -34,7 +34,9 @@ def instances(loops, choices):
     while len(found) < INSTANCES:
         model = models[len(found) % len(models)]
         core = replace(model.core, demand=model.core.demand * rng.uniform(0.5, 1.5, (model.core.nodes, 1)))
-        (product,) = wide_product(core, model.start, ranked_moves(core, model.start, 1, rng)[0], loops, choices)
+        moves = ranked_moves(core, model.start, 0, rng)[0]
+        moves = [moves[move] for move in rng.permutation(len(moves))]
+        (product,) = wide_product(core, model.start, moves, loops, choices)
         if product.sizes == (choices,) * loops:
             places = np.array(product.places)
             only = replace(core, switchable=np.isin(np.arange(len(core.ends)), places))

@@ -41,7 +41,8 @@ def dead_bus():
 
 def with_options():
     net = random_net(3, taps=True)
-    pp.set_user_pf_options(net, trafo_model="pi")
+    pp.set_user_pf_options(net, trafo_model="pi", trafo_loading="power")
+    net.trafo.vn_lv_kv = 21
     return net
 
 

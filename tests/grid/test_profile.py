@@ -51,6 +51,8 @@ def test_forms_of_one_profile(read, content):
         ("hours,load\n1,1\n2,", "line 3, column 'load': '' is not a number"),
         ("hours,load\n1,nan", "'nan' is not a number"),
         ("hours,load\n1,0,5", "line 2 has a value under no column name"),
+        ("hours;load\n1.200;0,5", "'1.200' has a point, but other numbers have commas"),
+        ("hours,load,Remarks\n1,1,checked", "column 'Remarks' is none of"),
         ("hours,load\n-1,1", "must not be negative"),
         ("hours,load.0,load.Mühle\n1,1,1", "both set load:0"),
     ],

@@ -71,7 +71,9 @@ def test_a_coupler_is_a_place_to_open():
 
 
 def test_closing_across_a_phase_shift_is_warned_of():
-    close = gridq.reconfigure(substation(False, shift=180), method="anneal").actions[0]
+    plan = gridq.reconfigure(substation(False, shift=180), method="anneal")
+    close = plan.actions[0]
+    assert "Do not carry out the order as it stands: see step 1." in plan.warnings[0]
     assert any(
         warning.startswith("Couples") and "trafo:0" in warning and "trafo:1" in warning for warning in close.warnings
     )
@@ -186,3 +188,31 @@ def test_count_and_compiled_flow_on_random_grids(seed):
     assert (1e3 * loss_mw, dark_mw) == (pytest.approx(oracle.run(net), rel=1e-4), 0)
     loading = np.nanmax([*net.res_line.loading_percent, *net.res_trafo.loading_percent])
     assert worst == pytest.approx(max(0, 1 - net.res_bus.vm_pu.min() / 0.999, loading / 20 - 1), rel=1e-3, abs=1e-5)
+
+
+def test_branches_from_a_bus_to_itself():
+    net = ring()
+    pp.create_switch(net, 2, 2, "b")
+    pp.create_line_from_parameters(net, 3, 3, 1, 0.1, 0.1, 0, 1, in_service=False)
+    assert operated(gridq.reconfigure(net)) == ["close line:5", "open line:3"]
+
+
+def test_a_transformer_rated_by_power():
+    net = substation(False)
+    pp.set_user_pf_options(net, trafo_loading="power")
+    net.ext_grid.vm_pu, net.trafo["max_loading_percent"] = 1.08, [12.3, 100]
+    plan = gridq.reconfigure(net, certify=True)
+    loading = oracle.check_plan(net, plan).res_trafo.loading_percent[0]
+    assert (plan.feasibility, loading <= 12.3) == ("within_limits", True)
+
+
+def test_without_load_no_switch_is_operated_needlessly(case33):
+    case33.load.scaling = 0
+    assert gridq.reconfigure(case33, method="anneal").status == "unchanged"
+    assert len(gridq.reconfigure(case33, method="anneal", outage="line:1").actions) == 2
+
+
+def test_a_period_that_collapses_is_named(tmp_path):
+    (tmp_path / "day.csv").write_text("hours,load\n1,1\n1,500\n")
+    with pytest.raises(gridq.SolverError, match="converges in period 2"):
+        gridq.reconfigure(ring(), profile=tmp_path / "day.csv")

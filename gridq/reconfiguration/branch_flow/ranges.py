@@ -128,7 +128,7 @@ def _possible_shunts(network: Network) -> Complexes:
 def _rated_series_pu(problem: Problem, limits: Limits, v2_high: Floats) -> Floats:
     """A rating holds at the terminals; the series current may exceed it by what the shunt there supplies."""
     network, branches = problem.network, problem.judge.grid.branches
-    members = np.flatnonzero((network.edge_of >= 0) & (branches.z_pu != 0))
+    members = np.flatnonzero((network.edge_of >= 0) & (branches.z_pu != 0) & ~branches.rated_by_power)
     edges = network.edge_of[members]
     ratio = np.column_stack([np.abs(branches.ratio[members]), np.ones(len(members))])
     rated = branches.rating_pu[members] * limits.loading_percent[members, None] / 100 * (1 + 2 * TOLERANCE)

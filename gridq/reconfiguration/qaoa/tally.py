@@ -65,7 +65,9 @@ class Tally:
                 "feasible_fraction": float(np.mean(self._feasible)),
             }
         qualities = [asdict(quality) for quality in self._qualities]
-        means = {key: float(np.mean([each[key] for each in qualities])) for key in (qualities[0] if qualities else ())}
+        means: dict[str, Any] = {
+            key: float(np.mean([each[key] for each in qualities])) for key in (qualities[0] if qualities else ())
+        }
         return QuantumRun(
             backend=backend.settings.backend,
             device=backend.device,

@@ -13,7 +13,7 @@ from gridq.reconfiguration.branch_flow.model import BranchFlowMip
 from gridq.reconfiguration.branch_flow.ranges import find_ranges, obstacle
 from gridq.reconfiguration.mdst.annealing import descend
 from gridq.reconfiguration.mdst.chain_mip import solve_part
-from gridq.reconfiguration.polish import choose_ends
+from gridq.reconfiguration.polish import choose_ends, polish
 from gridq.reconfiguration.problem import Answer, Bound, Problem
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.result import PROVED_GAP
@@ -83,9 +83,11 @@ def _solve_branch_flow(problem: Problem, answer: Answer, certify: bool, deadline
     assert answer.state is not None
     judge = problem.judge
     lower_kw, best = _branch_flow_bound(problem, judge.limits, answer.state, deadline)
+    if judge.score(best).violation > 0:  # the model knows only within limits or not, and not how far outside
+        best = polish(problem, best, deadline)
     answer = replace(answer, state=best)
     if judge.score(best).violation > 0:
-        answer = replace(answer, infeasible=lower_kw == np.inf)
+        answer = replace(answer, infeasible=bool(lower_kw == np.inf))
         if not certify:
             return answer
         lower_kw, _ = _branch_flow_bound(problem, Limits.none(judge.grid), best, deadline)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from gridq.errors import GridqError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from gridq.api import inspect, reconfigure
+    from gridq.api import inspect, reconfigure, screen
+    from gridq.contingency.result import QssaNeeds, Screening
     from gridq.reconfiguration.result import DryRun, Inspection, OutageTable, Plan
 
 __version__ = "0.1.0"
@@ -20,9 +21,12 @@ __all__ = [
     "Inspection",
     "OutageTable",
     "Plan",
+    "QssaNeeds",
+    "Screening",
     "SolverError",
     "inspect",
     "reconfigure",
+    "screen",
 ]
 
 

@@ -9,7 +9,11 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from gridq.contingency.request import Request as ScreenRequest
+from gridq.contingency.result import QssaNeeds, Screening
+from gridq.contingency.study import run_study
 from gridq.errors import InputError
+from gridq.executor import Machines
 from gridq.grid.read import Case
 from gridq.quantum.settings import DEVICE_SECONDS, QuantumSettings
 from gridq.reconfiguration.each_outage import each_outage as _each_outage
@@ -47,6 +51,8 @@ def reconfigure(
     each_outage: bool = False,
     profile: str | os.PathLike[str] | None = None,
     certify: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
     backend: str = "sim",
     mixer: str | None = None,
     encoding: str | None = None,
@@ -72,7 +78,7 @@ def reconfigure(
     options |= {name: _elements(options[name]) for name in ("lock", "outage")}
     options |= {name: _path(name, options[name]) for name in ("profile", "job_dir", "export_circuits")}
     quantum = QuantumSettings(**{each.name: options.pop(each.name) for each in fields(QuantumSettings)})
-    request = Request(**options, quantum=quantum)
+    request = Request(machines=Machines(options.pop("workers"), options.pop("scheduler")), quantum=quantum, **options)
     # The matrices here are small: more BLAS threads only contend with the solvers, and change sums in their last digit.
     with threadpool_limits(1, "blas"):
         study = Study(net_or_path, request)
@@ -86,3 +92,57 @@ def reconfigure(
 def inspect(net_or_path: Case, *, switchable: str = "auto", lock: str | Iterable[str] = ()) -> Inspection:
     """Reduce a grid to MDST+ and count its radial configurations, without searching them."""
     return inspect_study(Study(net_or_path, Request(switchable=switchable, lock=_elements(lock), no_limits=True)))
+
+
+def screen(
+    net_or_path: Case,
+    x: int | None = None,
+    *,
+    method: str = "screen",
+    elements: str | Iterable[str] = "line,trafo",
+    list: str | os.PathLike[str] | Iterable[str | Iterable[str]] | None = None,
+    top: int = 20,
+    ac: str = "top",
+    vmin: float | None = None,
+    vmax: float | None = None,
+    max_loading: float | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    find: str = "similar",
+    weights: str = "susceptance",
+    execution: str = "auto",
+    precision_bits: int | None = None,
+    reconstruct: bool = False,
+    quadratic_form: Iterable[float] | None = None,
+    backend: str = "sim",
+    shots: int | None = None,
+    dry_run: bool = False,
+    max_device_time: float = DEVICE_SECONDS,
+    dynamical_decoupling: bool = False,
+    twirling: bool = False,
+    job_dir: str | os.PathLike[str] | None = None,
+    export_circuits: str | os.PathLike[str] | None = None,
+) -> Screening | QssaNeeds:
+    """Give every set of `x` outages (default 1) a status, or those in `list`: a file, or the sets themselves.
+
+    Returns a Screening, or with `dry_run` a QssaNeeds. The net or file is left unchanged.
+    """
+    options = {name: value for name, value in locals().items() if name != "net_or_path"}
+    options |= {name: _path(name, options[name]) for name in ("checkpoint", "job_dir", "export_circuits")}
+    options["elements"] = tuple(kind.strip().lower() for each in _elements(elements) for kind in each.split(","))
+    options["quadratic_form"] = None if quadratic_form is None else tuple(quadratic_form)
+    listed = options.pop("list")
+    listed = (
+        _path("list", listed)
+        if isinstance(listed, str) or not isinstance(listed, Iterable)
+        else tuple(map(_elements, listed))
+    )
+    quantum = QuantumSettings(
+        **{each.name: options.pop(each.name) for each in fields(QuantumSettings) if each.name in options}
+    )
+    machines = Machines(options.pop("workers"), options.pop("scheduler"))
+    with threadpool_limits(1, "blas"):
+        return run_study(net_or_path, ScreenRequest(listed=listed, quantum=quantum, machines=machines, **options))

@@ -7,6 +7,8 @@ import pandapower.networks as networks
 
 CASES = {
     "case33bw": networks.case33bw,
+    "case4gs": networks.case4gs,
+    "case39": networks.case39,
     "mv_oberrhein": networks.mv_oberrhein,
     "cigre_mv": lambda: networks.create_cigre_network_mv(with_der="pv_wind"),
 }

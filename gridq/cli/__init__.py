@@ -7,6 +7,7 @@ from typing import NoReturn
 import click
 
 import gridq
+from gridq.cli.contingency import contingency
 from gridq.cli.reconfigure import inspect, reconfigure
 from gridq.errors import GridqError, InputError
 from gridq.report.format import printable
@@ -28,6 +29,7 @@ def cli() -> None:
 
 
 cli.add_command(reconfigure)
+cli.add_command(contingency)
 cli.add_command(inspect)
 
 
@@ -47,6 +49,9 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         click.echo(f"error: {printable(str(error))}", err=True)
         code = 2 if isinstance(error, InputError) else 4
     except click.Abort:
-        click.echo("Interrupted.", err=True)
+        click.echo(
+            "Interrupted. The same command resumes from any checkpoint, and collects any job sent to a device.",
+            err=True,
+        )
         os._exit(130)  # HiGHS may still be running in a thread, and cannot be told to stop
     sys.exit(code or 0)

@@ -42,10 +42,15 @@ def deliver(result: Any, summary: str, json_file: Path | None, *others: tuple[Pa
 
 
 class _Latest(logging.Handler):
-    message = "reading the grid"
+    """Keeps the latest progress, and passes warnings on at once."""
+
+    message = "starting"
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.message = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            click.echo(f"warning: {printable(record.getMessage())}", err=True)
+        else:
+            self.message = record.getMessage()
 
 
 @contextmanager

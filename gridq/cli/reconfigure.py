@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 import gridq
+from gridq.cli.options import backend_options, limit_options, machine_options, qaoa_options, seed_option
 from gridq.cli.output import FILE, check_files, deliver, json_option, progress
-from gridq.cli.quantum import quantum_options
 from gridq.errors import InputError, SolverError
 from gridq.reconfiguration.qaoa.scheme import ENCODINGS, MIXERS, STARTS
 from gridq.reconfiguration.request import METHODS, SWITCHABLE
@@ -33,14 +33,13 @@ _lock_option = click.option(
     help="auto (default) runs annealing, QAOA and the MIP, and takes the best plan by AC power flow.",
 )
 @_switchable_option
-@click.option("--vmin", type=float, metavar="PU", help="Lowest voltage. Default: the file's min_vm_pu, else 0.9.")
-@click.option("--vmax", type=float, metavar="PU", help="Highest voltage. Default: the file's max_vm_pu, else 1.1.")
-@click.option("--max-loading", type=float, metavar="PERCENT", help="Default: the file's max_loading_percent, else 100.")
+@limit_options
 @click.option("--no-limits", is_flag=True, help="Minimise losses alone.")
 @_lock_option
 @click.option("--max-actions", type=int, metavar="N", help="Operate at most N devices; moving an open point takes two.")
 @click.option("--outage", metavar="ELEMENT", multiple=True, help="Isolate it and restore supply. Repeatable.")
 @click.option("--each-outage", is_flag=True, help="Restoration for every line in turn, as one table.")
+@machine_options
 @click.option("--profile", type=FILE, help="A CSV of periods: hours, then factors in load, sgen, load.N or sgen.N.")
 @click.option("--certify", is_flag=True, help="Bound the AC loss, not only the MDST+ model's.")
 @click.option("--mixer", type=click.Choice(MIXERS), help="QAOA's mixer. Default: rotation on sim, x on other backends.")
@@ -49,8 +48,9 @@ _lock_option = click.option(
 @click.option(
     "--penalty", type=float, metavar="KW", help="The weight of qaoa-penalty. Default: derived for each window."
 )
-@quantum_options
-@click.option("--seed", type=int, default=0, metavar="N", help="The same seed gives the same answer. Default: 0.")
+@qaoa_options
+@backend_options
+@seed_option
 @click.option("--time-limit", type=float, default=60.0, metavar="S", help="Seconds for the whole search. Default: 60.")
 @json_option
 @click.option("--save-net", type=FILE, help="Write the grid with the plan carried out, as pandapower JSON.")

@@ -164,6 +164,7 @@ def _branches(net: pp.pandapowerNet, case: dict[str, Any], buses: Buses, options
         z_pu=np.concatenate([(data[:, idx_brch.BR_R] + 1j * data[:, idx_brch.BR_X]) / net.sn_mva, coupler_z_pu]),
         shunt_pu=np.vstack([np.column_stack([shunt, far_shunt]) * net.sn_mva / 2, np.zeros((len(couplers), 2))]),
         ratio=np.concatenate([tap * np.exp(1j * np.radians(data[:, idx_brch.SHIFT])), np.ones(len(couplers))]),
+        shift_rad=np.concatenate([np.radians(data[:, idx_brch.SHIFT]), np.zeros(len(couplers))]),
         rating_pu=rating_ka * np.sqrt(3) * buses.vn_kv[ends],
         rated_by_power=by_power,
         max_loading_percent=np.concatenate([_numbers(frame, "max_loading_percent") for _, frame in rows]),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Protocol
 
@@ -78,11 +79,17 @@ class PandapowerFlow:
         self._solved = dict([*self._solved.items(), (states.tobytes(), flows)][-8:])
         return flows
 
-    def _solve(self, states: Bools, factors: Floats | None) -> Flows:
+    def solve_outage(self, state: Bools, generators_out: list[int]) -> Flows:
+        """With these of the grid's generators out of service too."""
+        return self._solve(state[None], None, generators_out)
+
+    def _solve(self, states: Bools, factors: Floats | None, generators_out: Sequence[int] = ()) -> Flows:
+        running = ~np.isin(np.arange(len(self._grid.generators)), generators_out)
         flows = Flows.unsolved(self._grid, len(states))
         for row, state in enumerate(states):
             with _LOCK, quiet_pandapower():
                 self._set(state, 1.0 if factors is None else factors[row])
+                self._net.gen.loc[self._grid.generators.index, "in_service"] = running
                 if self._run():
                     self._read(flows, row)
         return flows

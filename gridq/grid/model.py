@@ -63,6 +63,7 @@ class Branches(Elements):
     z_pu: Complexes
     shunt_pu: Complexes  # [branch, 2]
     ratio: Complexes
+    shift_rad: Floats  # the angle of that ratio as the file gives it, which a DC flow does not wrap
     rating_pu: Floats  # [branch, 2]: the current at 100% loading; infinite where there is none
     rated_by_power: Bools  # the rating is an apparent power, as the file's `trafo_loading` may ask
     max_loading_percent: Floats  # NaN where the file has none

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import copy
 import logging
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
 from gridq.clock import Deadline
+from gridq.executor import run_in_order
 from gridq.reconfiguration.figures import Assessor
 from gridq.reconfiguration.isolation import isolate
 from gridq.reconfiguration.order import order_moves
@@ -22,7 +21,6 @@ from gridq.reconfiguration.study import Study
 
 log = logging.getLogger(__name__)
 
-_MOST_THREADS = 4  # about a third of the work holds the interpreter's lock
 _SECURE = ("restored", "improved", "unchanged", "made_radial")
 
 
@@ -34,18 +32,22 @@ def each_outage(study: Study) -> OutageTable:
     study.require_affordable(intact)
     lines = np.flatnonzero((devices.table == "line") & devices.closed).tolist()
     rows = []
-    with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
-        try:
-            for row in pool.map(lambda line: _row(copy.copy(study), line, deadline), lines):
-                rows.append(row)
-                log.info("outage %d of %d", len(rows), len(lines))
-        finally:
-            deadline.cancel()  # after Ctrl-C, the outages that wait return at once
+    # Each outage is told how long is left, since a worker's clock may not be this one.
+    work = ((line, deadline.remaining_s) for line in lines)
+    for row, cut in run_in_order(_timed_row, study, work, study.request.machines):
+        rows.append(row)
+        deadline.cut |= cut
+        log.info("outage %d of %d", len(rows), len(lines))
     warnings = study.warnings(intact)
     if skipped := sum(row.status == "not_run" for row in rows):
         warnings.append(f"The time limit left {skipped} of {len(rows)} outages unsearched; raise --time-limit.")
     secure = all(row.status in _SECURE for row in rows)
     return OutageTable(grid.origin, secure, tuple(rows), int(study.request.seed), deadline.cut, tuple(warnings))
+
+
+def _timed_row(study: Study, work: tuple[int, float]) -> tuple[OutageRow, bool]:
+    deadline = Deadline.after(work[1])
+    return _row(copy.copy(study), work[0], deadline), deadline.cut
 
 
 def _row(study: Study, line: int, deadline: Deadline) -> OutageRow:

@@ -7,48 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridq.arrays import Bools, Floats
-from gridq.grid.flow import Flows, PowerFlow
-from gridq.grid.limits import TOLERANCE, Limits
-from gridq.grid.model import Grid
+from gridq.grid.flow import PowerFlow
+from gridq.grid.limits import TOLERANCE
 from gridq.grid.profile import MOST_EXACT_PERIODS, Profile
-from gridq.reconfiguration.result import Figures, Violation
+from gridq.grid.violations import extremes, violations
+from gridq.reconfiguration.result import Figures
 from gridq.reconfiguration.study import Study
 from gridq.results import known
 
 _BUS_FLOWS_PER_BATCH = 300_000
 _MOST_RECOMPUTED_PERIODS = 6
-
-
-def violations(grid: Grid, limits: Limits, flows: Flows, periods: list[int] | None = None) -> tuple[Violation, ...]:
-    """Each violated limit once, at its worst over the rows; the worst first."""
-    vm_pu = np.abs(flows.voltage_pu)
-    kinds = (
-        ("undervoltage", grid.buses, vm_pu, limits.vmin_pu),
-        ("overvoltage", grid.buses, vm_pu, limits.vmax_pu),
-        ("overload", grid.branches, flows.loading_percent(grid), limits.loading_percent),
-    )
-    found = []
-    for (kind, elements, values, limit), excess in zip(kinds, limits.excess(grid, flows), strict=True):
-        for place in np.flatnonzero(excess.max(axis=0) > TOLERANCE):
-            row = excess[:, place].argmax()
-            element = str(elements.table[place]), int(elements.index[place]), elements.name[place]
-            figures = float(values[row, place]), float(limit[place]), float(excess[row, place])
-            found.append(Violation(*element, kind, *figures, None if periods is None else periods[row] + 1))
-    worst_first = sorted(found, key=lambda violation: -violation.excess)
-    # The windings of a three-winding transformer are one element.
-    once = {(each.element, each.index, each.kind): each for each in reversed(worst_first)}
-    return tuple(sorted(once.values(), key=lambda violation: -violation.excess))
-
-
-def extremes(grid: Grid, flows: Flows) -> Floats:
-    """[row, 3]: the lowest and highest voltage and the highest loading; NaN without convergence."""
-    vm_pu = np.abs(flows.voltage_pu[:, grid.buses.table == "bus"])
-    columns = (
-        np.fmin.reduce(vm_pu, axis=1),
-        np.fmax.reduce(vm_pu, axis=1),
-        flows.loading_percent(grid).max(axis=1, initial=0),
-    )
-    return np.where(flows.converged[:, None], np.column_stack(columns), np.nan)
 
 
 @dataclass(frozen=True)

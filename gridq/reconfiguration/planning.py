@@ -54,6 +54,8 @@ def choose(study: Study, isolation: Isolation, assessed: Assessor, deadline: Dea
 def _choose_once(study: Study, isolation: Isolation, assessed: Assessor, deadline: Deadline) -> Choice:
     request, started = study.request, clock.now()
     own = deadline.share(1 if request.method == "anneal" and not request.certify else 0.5)
+    if request.quantum.backend.startswith("ibm"):
+        own = Deadline.after(np.inf)  # a rerun must choose the same buses, or it would not find the jobs it paid for
     scope = find_scope(study, isolation, np.random.default_rng(request.seed), own)
     problem = scope.problem
     annealed = (

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridq.errors import InputError
+from gridq.executor import Machines
 from gridq.options import flag, require_choice, require_positive, require_whole
 from gridq.quantum.settings import QuantumSettings
 from gridq.reconfiguration.qaoa.scheme import ENCODINGS, MIXERS, STARTS, Scheme, choose_scheme
@@ -34,6 +35,7 @@ class Request:
     encoding: str | None = None
     start: str | None = None
     penalty: float | None = None
+    machines: Machines = field(default_factory=Machines)
     quantum: QuantumSettings = field(default_factory=QuantumSettings)
 
     def __post_init__(self) -> None:
@@ -59,6 +61,8 @@ class Request:
             raise InputError(
                 "--each-outage searches by annealing alone; use --outage for --certify or another --method"
             )
+        if self.machines != Machines() and not self.each_outage:
+            raise InputError("--workers and --scheduler need --each-outage")
         if self.samples:
             self.scheme  # noqa: B018 (refuses a combination that does not exist)
         elif self.quantum.dry_run or self.quantum.export_circuits or self.quantum.backend != "sim":

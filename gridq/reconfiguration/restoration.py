@@ -8,11 +8,11 @@ import numpy as np
 
 from gridq.arrays import Bools
 from gridq.clock import Deadline
-from gridq.reconfiguration.figures import violations
+from gridq.grid.violations import Violation, violations
 from gridq.reconfiguration.isolation import Isolation
 from gridq.reconfiguration.limit_search import search_within_limits
 from gridq.reconfiguration.problem import Problem
-from gridq.reconfiguration.result import DarkBus, Violation
+from gridq.reconfiguration.result import DarkBus
 from gridq.reconfiguration.solvers.anneal import best_state
 from gridq.reconfiguration.study import Study
 from gridq.reconfiguration.switching import make_switching

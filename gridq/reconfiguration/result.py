@@ -16,26 +16,9 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
     from gridq.grid.scene import Scene
+    from gridq.grid.violations import Violation
 
 PROVED_GAP = 1e-3
-
-
-@dataclass(frozen=True)
-class Violation:
-    element: str
-    index: int
-    name: str | None
-    kind: str  # "undervoltage", "overvoltage" or "overload"
-    value: float  # in pu or percent, as the limit
-    limit: float
-    excess: float  # relative to the limit
-    period: int | None = None  # the profile's row, from 1
-
-    def describe(self) -> str:
-        name = f" ({self.name})" if self.name and self.name != str(self.index) else ""
-        figures = "{:.1f}%, limit {:g}%" if self.kind == "overload" else "{:.4f} pu, limit {:g} pu"
-        period = "" if self.period is None else f", in period {self.period}"
-        return f"{self.kind} at {self.element}:{self.index}{name}: {figures.format(self.value, self.limit)}{period}"
 
 
 @dataclass(frozen=True)
@@ -130,6 +113,7 @@ class QuantumRun:
     dropped_samples: int
     p_optimal: float | None = None
     p_uniform: float | None = None
+    p_uniform_feasible: float | None
     approximation_ratio: float | None = None
     two_qubit_gates: int | None = None
     two_qubit_depth: int | None = None

@@ -10,7 +10,7 @@ import numpy as np
 from gridq.arrays import Bools
 from gridq.grid.flow import Flows
 from gridq.grid.model import TRANSFORMERS, Grid
-from gridq.reconfiguration.figures import extremes, violations
+from gridq.grid.violations import extremes, violations
 from gridq.reconfiguration.order import Move
 from gridq.reconfiguration.problem import Problem
 from gridq.reconfiguration.result import Action, Saving

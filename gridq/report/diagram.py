@@ -91,3 +91,19 @@ def before_and_after(scene: Scene, operated: dict[tuple[str, int], tuple[int, st
             parts += canvas.branches(np.flatnonzero(closed & (of_branch == each)), colours[each])
         pictures.append(canvas.picture(parts + markers, f"The grid {label}"))
     return Drawing(pictures, canvas.own_coordinates)
+
+
+def with_highlights(grid: Grid, lost: set[str], strained: set[str]) -> Drawing:
+    """The grid in grey, with the elements whose labels are given: `lost` in red, and `strained` in amber."""
+    conducting = grid.conducting(grid.devices.closed)
+    canvas = Canvas(grid, conducting)
+    labels = np.array([grid.branches.label(branch) for branch in range(len(conducting))], object)
+    parts = canvas.branches(np.flatnonzero(~conducting), _OPEN, "open") + canvas.branches(
+        np.flatnonzero(conducting), _OPEN, "fine"
+    )
+    for chosen, colour, kind in ((strained, PALETTE[1], "strained"), (lost, ALARM, "critical")):
+        parts += canvas.branches(np.flatnonzero([label in chosen for label in labels]), colour, kind)
+    for number, bus in enumerate(grid.generators.bus):
+        if grid.generators.label(number) in lost:
+            parts.append(canvas.marker(canvas.xy[bus], ALARM, grid.generators.describe(number), "G"))
+    return Drawing([canvas.picture(parts, "The grid with its critical elements")], canvas.own_coordinates)

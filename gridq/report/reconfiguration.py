@@ -157,6 +157,10 @@ def quantum_lines(run: QuantumRun) -> list[str]:
             f"A shot is optimal{'' if run.whole_space else ' in its window'} "
             f"with probability {percent(run.p_optimal)}; a uniform draw with {percent(run.p_uniform)}."
         )
+        if run.p_uniform_feasible != run.p_uniform:
+            found.append(
+                f"A uniform draw from the feasible states alone is optimal with {percent(run.p_uniform_feasible)}."
+            )
     return found + jobs
 
 

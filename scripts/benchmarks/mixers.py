@@ -11,7 +11,7 @@ import numpy as np
 
 from gridq.clock import Deadline
 from gridq.quantum.backends import open_backend
-from gridq.quantum.backends.interface import Task
+from gridq.quantum.backends.interface import QaoaTask
 from gridq.quantum.qaoa import Quality, train
 from gridq.quantum.settings import QuantumSettings
 from gridq.reconfiguration.mdst.annealing import cool
@@ -59,7 +59,7 @@ def forms(product, window):
 
 
 def measure(encoded, angles, backend):
-    (samples,) = backend.sample([Task(encoded.ansatz, angles)], SHOTS, NO_HURRY)
+    (samples,) = backend.sample([QaoaTask(encoded.ansatz, angles)], SHOTS, NO_HURRY)
     loss, weights = encoded.loss(samples.bits), samples.counts / samples.counts.sum()
     quality = Quality.of(encoded.every_loss, loss, weights)
     return [weights @ np.isfinite(loss), quality.p_optimal, quality.approximation_ratio], samples.size
@@ -97,5 +97,5 @@ def compare(loops, choices):
 
 
 if __name__ == "__main__":
-    for size in ((2, 2), (4, 2), (3, 3)):
+    for size in ((2, 2), (3, 2), (3, 3)):
         compare(*size)

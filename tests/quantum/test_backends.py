@@ -8,7 +8,7 @@ from gridq.clock import Deadline
 from gridq.errors import BackendError
 from gridq.quantum.ansatz import Qubits
 from gridq.quantum.backends import open_backend
-from gridq.quantum.backends.interface import Task
+from gridq.quantum.backends.interface import QaoaTask
 from gridq.quantum.backends.local import snapshot
 from gridq.quantum.circuits import qaoa_circuit, two_qubit_size
 from gridq.quantum.polynomial import Polynomial
@@ -25,7 +25,7 @@ def pinned(pattern, coupling=1e-3):
     cost = Polynomial(
         [*(((bit,), -1 if on else 1) for bit, on in enumerate(pattern)), *((pair, coupling) for pair in pairs)]
     )
-    return Task(Qubits(cost, width), np.array([[np.pi / 2], [-np.pi / 4]]))
+    return QaoaTask(Qubits(cost, width), np.array([[np.pi / 2], [-np.pi / 4]]))
 
 
 @pytest.mark.parametrize(
@@ -135,3 +135,16 @@ def test_a_weak_penalty_gives_infeasible_samples_and_they_are_dropped(case33):
 def test_combinations_that_do_not_exist(case33, options, message):
     with pytest.raises(gridq.InputError, match=message):
         gridq.reconfigure(case33, **options)
+
+
+@pytest.mark.parametrize("options", [{"backend": "aer"}, {"mixer": "xy"}, {"method": "qaoa-penalty"}], ids=str)
+def test_a_grid_without_a_loop(options):
+    net = feeder([(0, 1), (1, 2)], {2: 1})
+    assert gridq.reconfigure(net, **options).status == "unchanged"
+    assert gridq.reconfigure(net, **options, dry_run=True).windows == 0
+
+
+def test_windows_fit_a_small_device(case33):
+    assert gridq.reconfigure(case33, backend="fake:manila", mixer="xy", dry_run=True).qubits <= 5
+    with pytest.raises(gridq.InputError, match="needs 2 qubits, but the device has 1"):
+        gridq.reconfigure(case33, backend="fake:armonk", mixer="xy", dry_run=True)

@@ -61,16 +61,18 @@ def test_fractional_gates_with_twirling_and_decoupling(service, tmp_path):
     assert (sent.twirling.enable_gates, sent.dynamical_decoupling.enable) == (True, True)
     assert solver.quantum.shots == 128  # as twirling rounds them
     assert "cap on device time" in solver.notes[0]
+    assert sent.max_execution_time <= 3
 
 
 @pytest.mark.parametrize(
     "error", [runtime.RuntimeJobFailureError, runtime.RuntimeInvalidStateError, runtime.RuntimeJobMaxTimeoutError]
 )
 def test_a_lost_job_keeps_the_best_plan_so_far(service, command, run, error):
-    service.event = fail_at("job02", error("no luck"))
+    service.event, service.charged_s = fail_at("job02", error("no luck")), 4
     code, out, err = run(*command)
     plan = json.loads(out)
     assert (code, plan["status"], quantum(out)["job_ids"]) == (4, "improved", ["job01", "job02"])
+    assert quantum(out)["device_seconds"] == 8
     assert "job job02" in plan["failure"]
     assert "error: job job02" in err
     if error is runtime.RuntimeJobFailureError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from gridq import clock
+from gridq.errors import InputError
 from gridq.files import make_folder
 from gridq.quantum.backends.interface import Backend
 from gridq.quantum.settings import QuantumSettings
@@ -12,6 +13,8 @@ def open_backend(settings: QuantumSettings, seed: int) -> Backend:
     kind, _, device = settings.backend.partition(":")
     if settings.export_circuits:
         make_folder(settings.export_circuits)
+        if any(settings.export_circuits.glob("circuit-*")):
+            raise InputError(f"{settings.export_circuits}: holds the circuits of another run; give an empty folder")
     with clock.paused():
         if kind == "sim":
             from gridq.quantum.backends.simulator import Simulator

@@ -7,9 +7,8 @@ import math
 from qiskit import QuantumCircuit, transpile
 from qiskit.providers import BackendV2
 
-from gridq.quantum.ansatz import CircuitAnsatz
 from gridq.quantum.backends.interface import Backend, Needs, Size, Task
-from gridq.quantum.circuits import is_dense, qaoa_circuit, two_qubit_size
+from gridq.quantum.circuits import two_qubit_size
 from gridq.quantum.settings import MOST_EXECUTIONS
 
 _JOB_OVERHEAD_S, _REPETITION_DELAY_S = 2.0, 250e-6
@@ -24,26 +23,23 @@ class CircuitBackend(Backend):
         self.machine, self.device, self.most_qubits = machine, machine.name, machine.num_qubits
 
     def compile(self, task: Task) -> QuantumCircuit:
-        ansatz = task.ansatz
-        assert isinstance(ansatz, CircuitAnsatz)
-        variants = [qaoa_circuit(ansatz, task.angles)]
+        variants = task.circuits(routed=self.machine is not None)
         if self.machine is None:
             circuit = transpile(variants[0], basis_gates=["u", "cx"], optimization_level=2, seed_transpiler=0)
         else:
             from gridq.quantum.transpile import for_device
 
-            variants += [qaoa_circuit(ansatz, task.angles, on_line=True)] if is_dense(ansatz) else []
             circuit = for_device(variants, self.machine.target)
-        self._export(circuit)
         return circuit
 
     @staticmethod
     def size(task: Task, circuit: QuantumCircuit) -> Size:
-        assert isinstance(task.ansatz, CircuitAnsatz)
-        return Size(task.ansatz.qubits, *two_qubit_size(circuit))
+        return Size(task.circuits(routed=False)[0].num_qubits, *two_qubit_size(circuit))
 
     def needs(self, tasks: list[Task], shots: int) -> Needs:
         circuits = [self.compile(task) for task in tasks]
+        for circuit in circuits:
+            self._export(circuit)
         jobs = [circuits[job] for job in split_into_jobs(len(tasks), shots)]
         seconds = None if self.machine is None else sum(self.job_seconds(job, shots) for job in jobs)
         return Needs(tuple(map(self.size, tasks, circuits)), len(jobs), seconds)

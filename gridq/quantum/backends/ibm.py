@@ -32,7 +32,6 @@ _JOB_IS_LOST = (
     runtime.RuntimeJobFailureError,
     runtime.RuntimeJobMaxTimeoutError,
     runtime.RuntimeInvalidStateError,
-    runtime.RuntimeJobNotFound,
 )
 
 
@@ -49,7 +48,9 @@ def open_ibm(settings: QuantumSettings, seed: int, name: str) -> Backend:
                 "choose an instance"
             ) from None
     with _service_errors(f"the device {name!r} is not available" if name else "no device is available"):
-        name = name or service.least_busy().name
+        # Another device might take other windows, and so miss a job that is still waiting.
+        waiting = None if name or settings.dry_run else JobRecords(settings.job_dir).waiting_device()
+        name = name or waiting or service.least_busy().name
         try:
             machine = service.backend(name, use_fractional_gates=True)
         except runtime.IBMInputValueError:  # it has none
@@ -123,12 +124,9 @@ class Ibm(CircuitBackend):
             with clock.paused(), _service_errors("a job that may have been sent earlier cannot be looked up"):
                 job = next(iter(self._service.jobs(job_tags=[record.tag], limit=1)), None)
             record = replace(record, job_id=job.job_id()) if job else None
+        earlier = record is not None and not record.failed
         if record is None or record.failed:
             record, job = self._submit(key, tasks, shots)
-        elif (
-            note := f"Jobs of an earlier run were collected, by the records in {self._records.folder}."
-        ) not in self.notes:
-            self.notes.append(note)
         assert record.job_id is not None
         self._records.save(key, record)
         self.job_ids.append(record.job_id)
@@ -137,7 +135,11 @@ class Ibm(CircuitBackend):
             if record.counts is None:
                 record = self._collect(key, record, job)
         finally:
-            self._spent_s = self.device_seconds = self._spent_s + record.device_seconds
+            self._spent_s += (self._records.load(key) or record).device_seconds
+            self.device_seconds = self._spent_s
+        note = f"Jobs of an earlier run were collected, by the records in {self._records.folder}."
+        if earlier and note not in self.notes:
+            self.notes.append(note)
         return record
 
     def _submit(self, key: str, tasks: list[Task], shots: int) -> tuple[JobRecord, Any]:
@@ -152,6 +154,8 @@ class Ibm(CircuitBackend):
                 f"and a job may take {_MOST_JOB_SECONDS} s; nothing was sent"
             )
         sizes = [list(astuple(self.size(task, circuit))) for task, circuit in zip(tasks, circuits, strict=True)]
+        for circuit in circuits:
+            self._export(circuit)
         record = JobRecord(f"gridq-{uuid.uuid4().hex}", self.machine.name, seconds, sizes)
         self._records.save(key, record)
         with clock.paused(), _service_errors("the job could not be sent"):
@@ -161,7 +165,7 @@ class Ibm(CircuitBackend):
     def _sampler(self, tag: str, left_s: float, circuits: list[QuantumCircuit]) -> Any:
         sampler = runtime.Sampler(self.machine)
         options = sampler.options
-        options.max_execution_time = math.ceil(min(left_s, _MOST_JOB_SECONDS))
+        options.max_execution_time = math.floor(min(left_s, _MOST_JOB_SECONDS))
         options.environment.job_tags = ["gridq", tag]
         options.dynamical_decoupling.enable = self.settings.dynamical_decoupling
         options.twirling.enable_gates = options.twirling.enable_measure = self.settings.twirling
@@ -176,12 +180,16 @@ class Ibm(CircuitBackend):
         with clock.paused(), _service_errors(pending):
             try:
                 job = job or self._service.job(record.job_id)
-                result = job.result()
+            except runtime.RuntimeJobNotFound:
+                advice = f"use the account that sent it, or remove {self._records.path(key)} to send it anew"
+                raise BackendError(f"job {record.job_id} is not known to this account; {advice}") from None
+            try:
+                counts, loss = [dict(each.join_data().get_counts()) for each in job.result()], None
             except _JOB_IS_LOST as error:
-                self._records.save(key, replace(record, failed=True))
-                raise BackendError(f"job {record.job_id} gave no result ({_safe(error)})") from None
-            record = replace(record, counts=[dict(each.join_data().get_counts()) for each in result])
-            self._records.save(key, record)
-            record = replace(record, device_seconds=max(record.device_seconds, float(job.usage() or 0)))
+                counts, loss = None, _safe(error)
+            seconds = max(record.device_seconds, float(job.usage() or 0))
+        record = replace(record, counts=counts, failed=counts is None, device_seconds=seconds)
         self._records.save(key, record)
+        if loss:
+            raise BackendError(f"job {record.job_id} gave no result ({loss})")
         return record

@@ -19,11 +19,19 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class QaoaTask:
     """An ansatz at trained angles."""
 
     ansatz: Ansatz
     angles: Floats
+
+    def circuits(self, routed: bool) -> list[QuantumCircuit]:
+        """Equivalent forms, of which a device's transpiler keeps the best."""
+        from gridq.quantum.circuits import is_dense, qaoa_circuit
+
+        assert isinstance(self.ansatz, CircuitAnsatz)
+        forms = (False, True) if routed and is_dense(self.ansatz) else (False,)
+        return [qaoa_circuit(self.ansatz, self.angles, on_line) for on_line in forms]
 
     def fingerprint(self) -> str:
         """Of the problem and the depth. Not of the angles, which a time limit may cut short."""
@@ -31,6 +39,23 @@ class Task:
         terms = [(term, f"{weight:.5e}") for term, weight in self.ansatz.cost.z_terms().items()]
         shape = type(self.ansatz).__name__, getattr(self.ansatz, "mixer", None), self.ansatz.qubits, self.angles.shape
         return hashlib.sha256(repr((shape, terms)).encode()).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class CircuitTask:
+    """A bound circuit that ends in measurements, and a text that tells it from any other."""
+
+    circuit: QuantumCircuit
+    identity: str
+
+    def circuits(self, routed: bool) -> list[QuantumCircuit]:
+        return [self.circuit]
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.identity.encode()).hexdigest()
+
+
+Task = QaoaTask | CircuitTask
 
 
 @dataclass(frozen=True)

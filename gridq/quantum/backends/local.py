@@ -33,7 +33,7 @@ class Aer(CircuitBackend):
         for task in tasks:
             if found and deadline.expired():
                 break
-            circuit = self.compile(task)
+            self._export(circuit := self.compile(task))
             counts, method = self._run(circuit, shots, deadline)
             found.append(Samples.from_counts(counts, self.size(task, circuit), method))
         return found

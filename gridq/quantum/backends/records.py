@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -33,7 +34,7 @@ class JobRecords:
         make_folder(self.folder)
 
     def load(self, key: str) -> JobRecord | None:
-        path = self.folder / f"{key}.json"
+        path = self.path(key)
         if not path.exists():
             return None
         try:
@@ -44,7 +45,16 @@ class JobRecords:
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{path}: is not a job record; remove it to send that job again") from error
 
+    def waiting_device(self) -> str | None:
+        """The device of the latest job that was sent and not collected."""
+        for path in sorted(self.folder.glob("*.json"), key=lambda path: -path.stat().st_mtime)[:20]:
+            with suppress(InputError):
+                if (record := self.load(path.stem)) and record.counts is None and not record.failed:
+                    return record.device
+        return None
+
+    def path(self, key: str) -> Path:
+        return self.folder / f"{key}.json"
+
     def save(self, key: str, record: JobRecord) -> None:
-        write_whole(
-            self.folder / f"{key}.json", json.dumps({"format_version": FORMAT_VERSION, **asdict(record)}) + "\n"
-        )
+        write_whole(self.path(key), json.dumps({"format_version": FORMAT_VERSION, **asdict(record)}) + "\n")

@@ -2,31 +2,43 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from gridq.clock import Deadline
 from gridq.quantum.ansatz import CircuitAnsatz
-from gridq.quantum.backends.interface import Backend, Needs, Samples, Size, Task
+from gridq.quantum.backends.interface import Backend, Needs, QaoaTask, Samples, Size, Task
 
 
 class Simulator(Backend):
+    """It knows QAOA by its states. Any other circuit it passes on to Aer."""
+
     def needs(self, tasks: list[Task], shots: int) -> Needs:
-        return Needs(tuple(map(self._size, tasks)))
+        own = [task for task in tasks if isinstance(task, QaoaTask)]
+        return Needs(tuple(map(self._size, own))) if len(own) == len(tasks) else self._aer.needs(tasks, shots)
 
     def sample(self, tasks: list[Task], shots: int, deadline: Deadline) -> list[Samples]:
         found = []
         for task in tasks:
+            if not isinstance(task, QaoaTask):
+                found += self._aer.sample([task], shots, deadline)
+                continue
             probabilities = task.ansatz.qaoa.probabilities(task.angles)
             counts = self.rng.multinomial(shots, probabilities)
             drawn = np.flatnonzero(counts)
             found.append(Samples(task.ansatz.bits(drawn), counts[drawn], self._size(task), "exact", probabilities))
         return found
 
-    def _size(self, task: Task) -> Size:
+    @cached_property
+    def _aer(self) -> Backend:
+        from gridq.quantum.backends.local import Aer
+
+        return Aer(self.settings, self.seed)
+
+    def _size(self, task: QaoaTask) -> Size:
         if not isinstance(task.ansatz, CircuitAnsatz):
             return Size()
         if self.settings.export_circuits:
-            from gridq.quantum.circuits import qaoa_circuit
-
-            self._export(qaoa_circuit(task.ansatz, task.angles))
+            self._export(task.circuits(routed=False)[0])
         return Size(task.ansatz.qubits, task.ansatz.cnots(task.angles.shape[1]))

@@ -25,7 +25,7 @@ def dry_run(
     problem: Problem, request: Request, backend: Backend, rng: np.random.Generator, warnings: list[str]
 ) -> DryRun:
     """The first round is built, trained and transpiled as in a real run. Later ones depend on its samples."""
-    scheme, model = request.scheme, problem.nominal
+    scheme, model = request.scheme.fitted(backend.most_qubits), problem.nominal
     whole = whole_space(scheme, model)
     windows = [whole] if whole else next(rounds(scheme, backend, model, lambda: model.start, 0, rng), [])
     shots = shots_for(windows, scheme, backend) if windows else scheme.shots
@@ -37,6 +37,10 @@ def dry_run(
         passes = min(passes, int(cap_s // needs.device_seconds))
         if not passes:
             warnings.append(f"The first round would pass --max-device-time ({cap_s:g} s), so a run would send nothing.")
+    if scheme.encoding == "subtree" and backend.settings.noisy:
+        warnings.append(
+            "Subtree circuits are too deep for today's devices: expect samples no better than uniform ones."
+        )
     states = max((window.ansatz.states for window in windows), default=0)
     return DryRun(
         case=problem.judge.grid.origin,

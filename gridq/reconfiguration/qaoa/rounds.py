@@ -46,6 +46,8 @@ def rounds(
     if scheme.encoding == "trees":
         yield from _tree_rounds(scheme, model, centre, rng)
         return
+    if not core.loops:
+        return
     closed = centre()
     moves, change = ranked_moves(core, closed, idle, rng)
     if scheme.encoding == "subtree":
@@ -54,7 +56,7 @@ def rounds(
         return
     choices = 2 if scheme.encoding == "binary" or scheme.qubits < 6 else 3
     each = 1 if scheme.encoding == "binary" else choices
-    loops = min(scheme.qubits, backend.most_qubits or scheme.qubits) // each
+    loops = scheme.qubits // each
     gainful = {tie for (tie, _), loss in zip(moves, change, strict=True) if loss < 0}
     if backend.settings.qubits:
         products = wide_product(core, closed, moves, loops, choices)

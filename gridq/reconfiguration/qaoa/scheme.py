@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gridq.errors import InputError
 from gridq.quantum.settings import QuantumSettings
@@ -36,6 +36,19 @@ class Scheme:
     shots: int
     qubits: int  # the most in a window; 0 for trees, which have no circuit
     penalty_kw: float | None
+
+    def fitted(self, device_qubits: int | None) -> Scheme:
+        if device_qubits is None:
+            return self
+        if device_qubits < (least := _QUBITS[self.encoding][2]):
+            raise InputError(f"the {self.encoding} encoding needs {least} qubits, but the device has {device_qubits}")
+        return replace(self, qubits=min(self.qubits, device_qubits))
+
+    @property
+    def caveat(self) -> str | None:
+        if self.encoding == "trees":
+            return None
+        return "Its windows hold moves that were ranked classically, which does much of the work."
 
 
 def choose_scheme(

@@ -23,6 +23,8 @@ class Tally:
         self.whole_space = False
         self._feasible: list[float] = []
         self._dropped = 0
+        self._sizes: dict[str, int] = {}
+        self._uniform_feasible: list[float] = []
         self._qualities: list[Quality] = []
         self._largest: tuple[Encoded, Samples] | None = None
         self._distribution: tuple[int, Distribution | None] = 0, None
@@ -37,6 +39,9 @@ class Tally:
         self._feasible.append(1 - dropped / int(samples.counts.sum()))
         if self._largest is None or window.ansatz.states > self._largest[0].ansatz.states:
             self._largest = window, samples
+        for key, size in asdict(samples.size).items():
+            if size is not None:
+                self._sizes[key] = max(size, self._sizes.get(key, 0))
         every = window.every_loss
         if every is not None:
             drawn = (
@@ -45,6 +50,7 @@ class Tally:
                 else (every, samples.probabilities)
             )
             self._qualities.append(Quality.of(every, *drawn))
+            self._uniform_feasible.append(self._qualities[-1].p_uniform / np.isfinite(every).mean())
             if len(every) > self._distribution[0]:
                 self._distribution = len(every), Distribution.of(every, *drawn)
 
@@ -56,7 +62,7 @@ class Tally:
         if self._largest:
             window, samples = self._largest
             states, shots = window.ansatz.states, int(samples.counts.sum())
-            sizes = asdict(samples.size) | {
+            sizes = self._sizes | {
                 "shots": shots,
                 "states": states if states <= 2**53 else None,
                 "shots_per_state": shots / states,
@@ -78,6 +84,7 @@ class Tally:
             layers=scheme.layers,
             whole_space=self.whole_space,
             windows=self.windows,
+            p_uniform_feasible=float(np.mean(self._uniform_feasible)) if qualities else None,
             dropped_samples=self._dropped,
             job_ids=tuple(backend.job_ids) if backend.device_seconds is not None else None,
             device_seconds=backend.device_seconds,

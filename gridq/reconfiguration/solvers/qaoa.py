@@ -9,7 +9,7 @@ import numpy as np
 from gridq.arrays import Bools
 from gridq.clock import Deadline
 from gridq.errors import BackendError
-from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, Samples, Task
+from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, QaoaTask, Samples, Task
 from gridq.quantum.qaoa import train
 from gridq.reconfiguration.mdst.reduction import Reduction
 from gridq.reconfiguration.polish import choose_ends
@@ -31,11 +31,13 @@ def most_passes(scheme: Scheme) -> int:
 
 
 def solve(problem: Problem, request: Request, rng: np.random.Generator, deadline: Deadline, backend: Backend) -> Answer:
-    return _Search(problem, request.scheme, backend, rng, deadline).run()
+    return _Search(problem, request.scheme.fitted(backend.most_qubits), backend, rng, deadline).run()
 
 
 def make_tasks(windows: list[Encoded], scheme: Scheme, deadline: Deadline) -> list[Task]:
-    return [Task(each.ansatz, train(each.trainer.qaoa, scheme.layers, _TRAINING_STEPS, deadline)) for each in windows]
+    return [
+        QaoaTask(each.ansatz, train(each.trainer.qaoa, scheme.layers, _TRAINING_STEPS, deadline)) for each in windows
+    ]
 
 
 def shots_for(windows: list[Encoded], scheme: Scheme, backend: Backend) -> int:
@@ -64,6 +66,8 @@ class _Search:
         if self._best is None and not failure:
             reason = "the time ran out first" if self._deadline.cut else "there is no move to make"
             notes.append("No sample was feasible." if self._tally.windows else f"It drew no sample: {reason}.")
+        if self._scheme.caveat and self._tally.windows and not self._tally.whole_space:
+            notes.append(self._scheme.caveat)
         state = None if self._best is None else choose_ends(self._problem, self._best, self._deadline)
         return Answer(state, quantum=self._tally.record(), notes=(*notes, *self._backend.notes), failure=failure)
 

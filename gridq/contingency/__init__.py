@@ -1,0 +1,1 @@
+"""Which outages hurt: DC screening, AC confirmation, and the QSSA search."""

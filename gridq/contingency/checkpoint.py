@@ -1,0 +1,73 @@
+"""A screening's progress on disk."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from gridq.contingency.request import Request
+from gridq.contingency.result import Contingency
+from gridq.contingency.sets import OutageSets
+from gridq.contingency.tally import Tally
+from gridq.errors import InputError
+from gridq.files import make_folder, read_text, write_whole
+from gridq.grid.limits import Limits
+from gridq.grid.model import Grid
+
+FORMAT_VERSION = 1
+
+
+def _digest(*arrays: np.ndarray) -> str:
+    """Of values to nine digits, so that it does not depend on the last bit or on how arrays are stored."""
+    text = (
+        " ".join(f"{value + 0:.8e}" for value in np.ravel([np.real(each), np.imag(each)]).tolist()) for each in arrays
+    )
+    return hashlib.sha256("\n".join(text).encode()).hexdigest()
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, grid: Grid, limits: Limits, sets: OutageSets, request: Request) -> None:
+        make_folder(folder)
+        self._path = folder / "checkpoint.json"
+        buses, branches = grid.buses, grid.branches
+        # Part of the format: a change to what these cover needs a new version.
+        self._identity = {
+            "grid": _digest(
+                *(buses.index, buses.in_service, buses.shunt_pu, buses.current_share, buses.impedance_share),
+                *(branches.index, branches.ends, branches.z_pu, branches.shunt_pu, branches.ratio, branches.rating_pu),
+                *(grid.connected(grid.devices.closed), grid.injections.bus, grid.injections.demand_mva),
+                *(grid.sources.bus, grid.sources.voltage_pu, grid.generators.bus, grid.generators.voltage_pu),
+            ),
+            "request": _digest(
+                *(limits.vmin_pu, limits.vmax_pu, limits.loading_percent),
+                sets.candidates if sets.listed is None else sets.listed,
+                np.array([sets.x or 0, sets.count % 2**31, min(request.top, sets.count, 2**31), request.ac == "all"]),
+            ),
+        }
+
+    def load(self) -> Tally | None:
+        if not self._path.exists():
+            return None
+        try:
+            saved = json.loads(read_text(self._path))
+            if saved["format_version"] != FORMAT_VERSION:
+                raise InputError(f"{self._path}: has format {saved['format_version']}, which needs a newer gridq")
+            for part, digest in self._identity.items():
+                if saved[part] != digest:
+                    raise InputError(f"{self._path}: was made for a different {part}; give another --checkpoint folder")
+            worst = [
+                (number, Contingency(**row | {key: tuple(row[key]) for key in ("outage", "names")}))
+                for number, row in saved["worst"]
+            ]
+            return Tally(list(map(int, saved["counts"])), list(map(int, saved["involved"])), worst)
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{self._path}: is not a checkpoint of gridq; give another --checkpoint folder") from error
+
+    def save(self, tally: Tally) -> None:
+        write_whole(
+            self._path, json.dumps({"format_version": FORMAT_VERSION, **self._identity, **asdict(tally)}) + "\n"
+        )

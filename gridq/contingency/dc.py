@@ -1,0 +1,196 @@
+"""The DC model of a grid, as pandapower's `rundcpp` has it, laid out for the outage kernel."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridq.arrays import Bools, Floats, Ints
+from gridq.errors import InputError
+from gridq.graphs import Tree, components, incidence
+from gridq.grid.limits import Limits
+from gridq.grid.model import Elements, Grid
+
+MARGIN_POINTS = 1.0  # by which a loading that is over its limit as given must rise to count
+
+
+class Arrays(NamedTuple):
+    """Nodes are numbered depth first from the root, which is every source, so that a subtree is a range of numbers.
+
+    Edges are sorted by their higher node, so that the edges in such a range are a range too.
+    """
+
+    ends: Ints
+    flow_mw: Floats
+    signature: Ints  # random bits that cancel, under XOR, over exactly the sets of edges that are cuts
+    subtree: Ints  # [edge, 2]: the nodes below an edge of the spanning tree; empty for the others
+    first_edge: Ints  # by node, and one more
+    before_node: Floats  # [node + 1, 3]: running sums of load, generation and real buses
+    percent_per_mw: Floats  # [edge, 2] at 1 pu
+    end_vm_pu: Floats  # [edge, 2]: rundcpp turns power into current at a regulated bus's setpoint
+    allowed_percent: Floats
+    element_edges: Ints  # [element, 3], padded with -1
+    element_node: Ints  # a generator's; -1 for a branch
+    element_mw: Floats
+    generators: Ints  # how many at each node
+    first_at: Ints
+    edges_at: Ints
+
+
+class DcModel:
+    def __init__(self, grid: Grid, limits: Limits) -> None:
+        branches, devices, generators = grid.branches, grid.devices, grid.generators
+        supplied = grid.supplied(devices.closed)
+        live = grid.conducting(devices.closed) & supplied[branches.ends[:, 0]]
+        self.busbar = components(len(grid.buses), branches.ends[live & (branches.z_pu == 0)])
+        branch = np.flatnonzero(live & (branches.z_pu != 0))
+        if len(resistive := branch[branches.z_pu[branch].imag == 0]):
+            raise InputError(f"{grid.origin}: {branches.labels(resistive)} has no reactance, which a DC flow needs")
+
+        at_source = np.isin(self.busbar, self.busbar[grid.sources.bus])
+        node = np.unique(np.where(at_source | ~supplied, -1, self.busbar), return_inverse=True)[1]
+        nodes = node.max() + 1
+        tree = Tree(nodes, node[branches.ends[branch]], np.ones(len(branch), bool))
+        size = tree.below(np.ones((nodes, 1)))[:, 0].astype(np.int64)
+        number, free = np.zeros(nodes, np.int64), np.ones(nodes, np.int64)
+        for each in tree.order[1:]:
+            number[each] = free[tree.parent[each]]
+            free[tree.parent[each]] += size[each]
+            free[each] = number[each] + 1
+        subtree = np.zeros((len(branch), 2), np.int64)
+        subtree[tree.feeder[1:]] = np.column_stack([number, number + size])[1:]
+        signature = _signatures(tree)
+        node = number[node]
+        order = np.argsort(node[branches.ends[branch]].max(axis=1), kind="stable")
+        self.branch = branch = branch[order]
+        ends = node[branches.ends[branch]]
+
+        self.susceptance = 1 / (branches.z_pu[branch].imag * np.abs(branches.ratio[branch]))
+        rows = np.arange(len(branch))
+        signs = sparse.csc_array(
+            (np.tile([1.0, -1.0], len(branch)), (np.repeat(rows, 2), ends.ravel())), (len(branch), nodes)
+        )
+        self._signs, self._origin = signs[:, 1:], grid.origin
+        angle, vm_pu = np.zeros(len(grid.buses)), np.ones(len(grid.buses))
+        angle[self.busbar[grid.sources.bus]] = np.angle(grid.sources.voltage_pu)
+        for regulators in (generators, grid.sources):
+            vm_pu[self.busbar[regulators.bus]] = np.abs(regulators.voltage_pu)
+        fixed = angle[self.busbar[branches.ends[branch]]]
+        driven = self.susceptance * (fixed[:, 0] - fixed[:, 1] - branches.shift_rad[branch])
+        drawn = np.bincount(
+            node, (grid.bus_demand_mva(1.0 - left_out(grid)[None])[0].real + grid.buses.shunt_pu.real) * supplied, nodes
+        )
+        flow_mw = driven + self._flows(-drawn[1:] - self._signs.T @ driven)
+
+        flags = np.flatnonzero(~devices.is_switch)
+        self.flags = flags  # the elements are these devices, then the generators
+        self.elements = Elements(
+            *(
+                np.concatenate([getattr(devices, key)[flags], getattr(generators, key)])
+                for key in ("table", "index", "name")
+            )
+        )
+        self.in_service = np.concatenate([devices.closed[flags], np.ones(len(generators), bool)])
+        edge_of = np.full(len(branches), -1)
+        edge_of[branch] = rows
+        element_edges = np.full((len(self.elements), 3), -1)
+        own = devices.cuts[~devices.is_switch[devices.cuts[:, 0]] & (devices.cuts[:, 2] == 0)]
+        own = own[np.argsort(own[:, 0], kind="stable")]
+        slot = np.arange(len(own)) - np.searchsorted(own[:, 0], own[:, 0])
+        element_edges[np.searchsorted(flags, own[:, 0]), slot] = edge_of[own[:, 1]]
+        injections = grid.injections
+        made_mw = dict(
+            zip(
+                injections.index[injections.table == "gen"],
+                -injections.demand_mva.real[injections.table == "gen"],
+                strict=True,
+            )
+        )
+        generation_mw = np.bincount(injections.bus, np.maximum(-injections.demand_mva.real, 0), len(node))
+        sums = [
+            np.bincount(node, each * supplied, nodes)
+            for each in (grid.load_mw, generation_mw, grid.buses.table == "bus")
+        ]
+
+        by_power = branches.rated_by_power[branch]
+        per_mw, end_vm_pu = 100 / branches.rating_pu[branch], vm_pu[self.busbar[branches.ends[branch]]]
+        end_vm_pu[by_power] = 1
+        self.loading_percent = np.abs(flow_mw) * (per_mw / end_vm_pu).max(axis=1)
+        limit = limits.loading_percent[branch]
+        self.arrays = Arrays(
+            ends=ends,
+            flow_mw=flow_mw,
+            signature=signature[order],
+            subtree=subtree[order],
+            first_edge=np.searchsorted(ends.max(axis=1), np.arange(nodes + 1)),
+            before_node=np.vstack([np.zeros(3), np.cumsum(np.column_stack(sums), axis=0)]),
+            percent_per_mw=per_mw,
+            end_vm_pu=end_vm_pu,
+            allowed_percent=np.where(self.loading_percent > limit, self.loading_percent + MARGIN_POINTS, limit),
+            element_edges=element_edges,
+            element_node=np.concatenate([np.full(len(flags), -1), node[generators.bus]]),
+            element_mw=np.array([0.0] * len(flags) + [made_mw[index] for index in generators.index]),
+            generators=np.bincount(node[generators.bus], minlength=nodes),
+            first_at=incidence(nodes, ends)[0],
+            edges_at=incidence(nodes, ends)[1],
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("_lu", "all_factors")}
+
+    @cached_property
+    def _lu(self) -> Any:
+        try:
+            return splu(sparse.csc_array(self._signs.T * self.susceptance @ self._signs))
+        except RuntimeError as error:
+            raise InputError(f"{self._origin}: its reactances cancel, so it has no DC power flow") from error
+
+    def _flows(self, injected: Floats) -> Floats:
+        """On each edge, for power injected at the nodes after the root; a row for each column of it."""
+        if not self._signs.shape[1]:
+            return np.zeros((*injected.shape[1:], len(self.branch)))
+        return (self._signs @ self._lu.solve(injected)).T * self.susceptance
+
+    def factors(self, nodes: Ints) -> tuple[Floats, Ints]:
+        """The flows for 1 MW sent from each of these nodes to the root, and each node's row among them."""
+        count = self._signs.shape[1] + 1
+        factors, row_of = np.empty((len(nodes), len(self.branch))), np.zeros(count, np.int64)
+        row_of[nodes] = np.arange(len(nodes))
+        for first in range(0, len(nodes), 256):
+            factors[first : first + 256] = self._flows(
+                (np.arange(1, count)[:, None] == nodes[first : first + 256]) * 1.0
+            )
+        return factors, row_of
+
+    @cached_property
+    def all_factors(self) -> tuple[Floats, Ints]:
+        return self.factors(np.arange(self._signs.shape[1] + 1))
+
+    def factors_for(self, sets: Ints) -> tuple[Floats, Ints]:
+        elements = np.unique(sets[sets >= 0])
+        edges, nodes = self.arrays.element_edges[elements], self.arrays.element_node[elements]
+        return self.factors(np.unique([0, *self.arrays.ends[edges[edges >= 0]].ravel(), *nodes[nodes >= 0]]))
+
+
+def left_out(grid: Grid) -> Bools:
+    """The injections that `rundcpp` does not count."""
+    return np.char.startswith(grid.injections.table, "asymmetric") & (grid.injections.demand_mva != 0)
+
+
+def _signatures(tree: Tree) -> Ints:
+    """Each edge off the tree has random bits, and each tree edge the XOR of those whose loops pass it.
+
+    A set of edges that is no cut cancels by chance once in 2⁶³.
+    """
+    signature = np.random.default_rng(0).integers(1, 2**63, len(tree.ends))
+    signature[tree.feeder[1:]] = 0
+    through = np.zeros(len(tree.parent), np.int64)
+    np.bitwise_xor.at(through, tree.ends, signature[:, None])
+    for node in tree.order[:0:-1]:
+        signature[tree.feeder[node]] = through[node]
+        through[tree.parent[node]] ^= through[node]
+    return signature

@@ -1,0 +1,87 @@
+"""The options of a contingency study, checked."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gridq.errors import InputError
+from gridq.executor import Machines
+from gridq.options import flag, require_choice, require_positive, require_whole
+from gridq.quantum.settings import QuantumSettings
+
+CHOICES = {
+    "method": ("screen", "qssa"),
+    "ac": ("top", "all", "none"),
+    "find": ("similar", "disruptive"),
+    "weights": ("susceptance", "flow"),
+    "execution": ("auto", "circuit", "emulated"),
+}
+MOST_OUTAGES = 20  # in one set: its branches must fit the bits of an integer
+
+
+@dataclass(frozen=True)
+class Request:
+    x: int | None = None
+    method: str = "screen"
+    elements: tuple[str, ...] = ("line", "trafo")
+    listed: Path | tuple[tuple[str, ...], ...] | None = None
+    top: int = 20
+    ac: str = "top"
+    vmin: float | None = None
+    vmax: float | None = None
+    max_loading: float | None = None
+    seed: int = 0
+    time_limit: float | None = None
+    checkpoint: Path | None = None
+    find: str = "similar"
+    weights: str = "susceptance"
+    execution: str = "auto"
+    precision_bits: int | None = None
+    reconstruct: bool = False
+    quadratic_form: tuple[float, ...] | None = None
+    machines: Machines = field(default_factory=Machines)
+    quantum: QuantumSettings = field(default_factory=QuantumSettings)
+
+    def __post_init__(self) -> None:
+        for name in (*CHOICES, "top", "seed"):
+            if getattr(self, name) is None:
+                raise InputError(f"{flag(name)} needs a value; leave it out for the default")
+        for name, allowed in CHOICES.items():
+            require_choice(name, getattr(self, name), allowed)
+        for kind in self.elements:
+            require_choice("elements", kind, ("line", "trafo", "gen"))
+        require_whole("x", self.x, 1, MOST_OUTAGES)
+        require_whole("top", self.top, 0)
+        require_whole("seed", self.seed, 0)
+        require_whole("precision_bits", self.precision_bits, 2, 40)
+        for name in ("vmax", "max_loading", "time_limit"):
+            require_positive(name, getattr(self, name))
+        require_positive("vmin", self.vmin or None)
+        if self.vmin is not None and self.vmax is not None and self.vmin > self.vmax:
+            raise InputError(f"--vmin {self.vmin:g} is above --vmax {self.vmax:g}")
+        if self.listed is not None and self.x is not None:
+            raise InputError("--list names the sets, so -x does not apply")
+        vector = self.quadratic_form
+        if vector is not None and not (
+            all(isinstance(a, numbers.Real) and math.isfinite(a) for a in vector) and any(vector)
+        ):
+            raise InputError("--quadratic-form must be numbers, not all 0")
+        if self.method == "screen":
+            if self.quantum != QuantumSettings() or self.reconstruct or vector or self.precision_bits:
+                raise InputError("screening runs no circuits; the quantum options need --method qssa")
+        elif self.listed is not None or "gen" in self.elements or self.checkpoint or self.machines != Machines():
+            raise InputError(
+                "--method qssa searches all sets of branches here: no --list, gen, --checkpoint or cluster"
+            )
+        elif self.samples and self.execution == "emulated":
+            raise InputError("reconstruction samples a circuit, so it cannot be --execution emulated")
+        elif self.quantum.export_circuits and not self.samples:
+            raise InputError("--export-circuits needs --reconstruct: the search's circuits run only in simulation")
+
+    @property
+    def samples(self) -> bool:
+        """The whole search is far too deep for a noisy backend, which reconstructs the distances instead."""
+        return self.reconstruct or self.quadratic_form is not None or self.quantum.noisy

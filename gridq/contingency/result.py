@@ -1,0 +1,130 @@
+"""The results of a contingency study. docs/contingency.md describes every field."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import TYPE_CHECKING, ClassVar
+
+from gridq.results import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gridq.grid.model import Grid
+    from gridq.grid.violations import Violation
+
+STATUSES = ("secure", "violated", "islanding", "diverged")
+
+
+@dataclass(frozen=True)
+class Counts:
+    secure: int
+    violated: int
+    islanding: int
+    diverged: int
+    not_run: int
+
+
+@dataclass(frozen=True)
+class Contingency:
+    outage: tuple[str, ...]
+    names: tuple[str | None, ...]
+    status: str
+    severity: float | None  # the highest loading over what it may be; above 1 is a violation
+    dc_max_loading_percent: float | None
+    dc_critical_branch: str | None
+    lost_load_mw: float
+    lost_generation_mw: float
+    ac_converged: bool | None = None  # None where no AC flow was asked for
+    ac_max_loading_percent: float | None = None
+    ac_vmin_pu: float | None = None
+    ac_vmax_pu: float | None = None
+    ac_violation: str | None = None  # the worst that is new or worse
+    distance: float | None = None
+    estimated_distance: float | None = None
+    quadratic_form: float | None = None
+
+    @property
+    def rank(self) -> tuple[float, bool, bool, float]:
+        """Lower is worse: lost load, then no solution, then any finding, then severity."""
+        unsolved = self.ac_converged is False or self.severity is None
+        return -round(self.lost_load_mw, 6), not unsolved, self.status == "secure", -round(self.severity or 0, 9)
+
+
+@dataclass(frozen=True)
+class Critical:
+    element: str
+    name: str | None
+    sets: int  # that hold this element and are not secure
+
+
+@dataclass(frozen=True, kw_only=True)
+class QssaRun:
+    algorithm: str  # "search" or "reconstruction"
+    execution: str  # "circuit" or "emulated"
+    find: str
+    weights: str
+    encoding: str
+    qubits: int
+    precision_bits: int | None = None
+    resolution: float | None = None
+    oracle_calls: int | None = None
+    calls_to_first_find: int | None = None
+    backend: str | None = None
+    shots: int | None = None
+    two_qubit_gates: int | None = None
+    job_ids: tuple[str, ...] | None = None
+    classical_distance: float | None
+    classical_outage: tuple[str, ...] | None
+    classical_method: str  # "enumeration" or "mip"
+
+
+@dataclass(frozen=True)
+class Screening(Result):
+    kind: ClassVar[str] = "screening"
+
+    case: str
+    x: int | None
+    scenarios: int
+    counts: Counts | None
+    contingencies: tuple[Contingency, ...]
+    without_islands: tuple[Contingency, ...]
+    base_violations: tuple[Violation, ...]
+    critical: tuple[Critical, ...]
+    ac: str
+    ac_solver: str | None
+    qssa: QssaRun | None
+    seconds: float
+    cut_short: bool
+    warnings: tuple[str, ...]
+    _grid: Grid = field(repr=False, compare=False)
+
+    @property
+    def secure(self) -> bool:
+        """Whether every set was run and is secure; for QSSA, every find."""
+        if self.counts:
+            return self.counts.secure == self.scenarios
+        return all(each.status == "secure" for each in self.contingencies)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each listed set."""
+        import pandas as pd
+
+        return pd.DataFrame(map(asdict, self.contingencies), columns=[each.name for each in fields(Contingency)])
+
+
+@dataclass(frozen=True)
+class QssaNeeds(Result):
+    kind: ClassVar[str] = "qssa_needs"
+
+    case: str
+    scenarios: int
+    algorithm: str
+    execution: str | None  # None if it is too large even to emulate
+    encoding: str
+    qubits: int
+    precision_bits: int | None
+    oracle_calls: int | None  # at most, for one find
+    two_qubit_gates: int  # of the reconstruction, or of one oracle call
+    device_seconds: float | None
+    warnings: tuple[str, ...]

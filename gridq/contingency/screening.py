@@ -1,0 +1,155 @@
+"""Gives every outage set a status, in memory that does not grow with their number."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridq import clock
+from gridq.arrays import Floats, Ints
+from gridq.clock import Deadline
+from gridq.contingency import kernel
+from gridq.contingency.ac import AcCheck
+from gridq.contingency.checkpoint import Checkpoint
+from gridq.contingency.dc import DcModel
+from gridq.contingency.result import STATUSES, Contingency
+from gridq.contingency.sets import OutageSets
+from gridq.contingency.tally import Tally
+from gridq.executor import Machines, run_in_order
+from gridq.grid.model import Grid
+from gridq.results import known
+
+log = logging.getLogger(__name__)
+
+_MOST_FACTOR_BYTES = 1_500_000_000
+_SAVE_EVERY_S, _LONG_S = 1.0, 1800
+
+
+@dataclass(frozen=True, eq=False)
+class Screener:
+    grid: Grid
+    model: DcModel
+    sets: OutageSets
+    top: int
+    ac: AcCheck | None  # if every set is to be confirmed
+
+    @property
+    def _keeps_factors(self) -> bool:
+        """Sets of several elements meet every node again and again. Single ones need only their own factors."""
+        return (self.sets.x or 1) > 1 and 8 * self.model.arrays.generators.size * len(
+            self.model.branch
+        ) < _MOST_FACTOR_BYTES
+
+    @property
+    def chunk_size(self) -> int:
+        most = 16 if self.ac else 100_000_000 // (len(self.model.branch) + 500) if self._keeps_factors else 128
+        return max(1, min(most, self.sets.count // 32))
+
+    def solve(self, sets: Ints, with_edge: bool) -> Floats:
+        factors = (
+            self.model.all_factors if self._keeps_factors and self.sets.count > 10_000 else self.model.factors_for(sets)
+        )
+        return kernel.solve_sets(self.model.arrays, *factors, np.array(sets), with_edge)
+
+    def rows(self, sets: Ints) -> list[Contingency]:
+        found, elements = self.solve(sets, True), self.model.elements
+        return [
+            Contingency(
+                outage=tuple(elements.label(each) for each in row if each >= 0),
+                names=tuple(elements.name[each] for each in row if each >= 0),
+                status=STATUSES[status],
+                severity=known(severity),
+                dc_max_loading_percent=known(loading),
+                dc_critical_branch=self.grid.branches.label(self.model.branch[int(edge)]) if edge >= 0 else None,
+                lost_load_mw=round(load_mw, 9),
+                lost_generation_mw=round(generation_mw, 9),
+            )
+            for row, status, (loading, severity, load_mw, generation_mw, _, edge) in zip(
+                sets, _statuses(found), found.tolist(), strict=True
+            )
+        ]
+
+    def screen(self, chunk: tuple[int, int]) -> Tally:
+        first, count = chunk
+        sets = self.sets.take(first, count)
+        if self.ac:
+            rows = [self.ac.confirm(row, each[each >= 0]) for row, each in zip(self.rows(sets), sets, strict=True)]
+            status, worst = np.array([STATUSES.index(row.status) for row in rows]), np.arange(count)
+        else:
+            found = self.solve(sets, False)
+            status = _statuses(found)
+            whole = np.flatnonzero(status % 2)  # violated or diverged
+            worst = np.union1d(_worst(found, status, self.top), whole[_worst(found[whole], status[whole], self.top)])
+            rows = self.rows(sets[worst])
+        harmful = sets[status > 0]
+        involved = np.bincount(harmful[harmful >= 0], minlength=len(self.model.elements))
+        ranked = [(first + place, row) for place, row in zip(worst.tolist(), rows, strict=True)]
+        return Tally(np.bincount(status, minlength=len(STATUSES)).tolist(), involved.tolist(), ranked)
+
+
+def _statuses(found: Floats) -> Ints:
+    severity = found[:, kernel.SEVERITY]
+    return np.where(found[:, kernel.LOST_BUSES] > 0.5, 2, np.where(np.isnan(severity), 3, severity > 1 + 1e-8))
+
+
+def _worst(found: Floats, status: Ints, top: int) -> Ints:
+    """The same order as `Contingency.rank`, without sorting the rows that cannot be in the top."""
+    severity = found[:, kernel.SEVERITY]
+    keys = (
+        -found[:, kernel.LOST_LOAD].round(9).round(6),
+        ~np.isnan(severity),
+        status == 0,
+        -np.nan_to_num(severity).round(9),
+    )
+    among = np.arange(len(status))
+    if 0 < top < len(among):
+        among = np.flatnonzero(keys[0] <= np.partition(keys[0], top - 1)[top - 1])
+    return among[np.lexsort([key[among] for key in reversed(keys)])[:top]]
+
+
+def screen_all(screener: Screener, machines: Machines, checkpoint: Checkpoint | None, deadline: Deadline) -> Tally:
+    """Chunks are merged in order, so the tally always covers the first sets, and does not depend on who ran them."""
+    total = screener.sets.count
+    tally = (checkpoint and checkpoint.load()) or Tally.empty(len(screener.model.elements))
+    screener.solve(
+        screener.sets.take(0, 1), False
+    )  # the factors and the kernel are made once, before threads share them
+
+    def chunks(first: int) -> Iterator[tuple[int, int]]:
+        while first < total and not deadline.expired():
+            yield first, min(screener.chunk_size, total - first)
+            first += screener.chunk_size
+
+    saved_s, warned = clock.now(), False
+    start: tuple[float, int] | None = None  # from the first result, so that a cluster's start does not count
+    try:
+        with closing(run_in_order(Screener.screen, screener, chunks(tally.done), machines)) as results:
+            for part in results:
+                tally = tally.merged(part, screener.top)
+                now = clock.now()
+                start = start or (now, tally.done)
+                if now - start[0] > 1:
+                    left_s = (total - tally.done) * (now - start[0]) / (tally.done - start[1])
+                    log.info("%s of %s sets, about %s left", f"{tally.done:,}", f"{total:,}", _duration(left_s))
+                    if left_s > _LONG_S and not warned:
+                        warned = True
+                        advice = "--time-limit stops early, --checkpoint resumes and --workers shares the work"
+                        log.warning("%s sets will take about %s; %s", f"{total:,}", _duration(left_s), advice)
+                if checkpoint and now - saved_s > _SAVE_EVERY_S:
+                    checkpoint.save(tally)
+                    saved_s = clock.now()
+    finally:
+        if checkpoint:
+            checkpoint.save(tally)
+    return tally
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("years", 31_557_600), ("days", 86_400), ("hours", 3_600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{seconds:.0f} s"

@@ -1,0 +1,123 @@
+"""From a grid and a request to a contingency result."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from gridq import clock
+from gridq.clock import Deadline
+from gridq.contingency.ac import AcCheck
+from gridq.contingency.checkpoint import Checkpoint
+from gridq.contingency.dc import DcModel, left_out
+from gridq.contingency.request import Request
+from gridq.contingency.result import STATUSES, Contingency, Counts, Critical, QssaNeeds, Screening
+from gridq.contingency.screening import Screener, screen_all
+from gridq.contingency.sets import OutageSets, outage_sets
+from gridq.contingency.tally import Tally
+from gridq.grid.convert import to_grid
+from gridq.grid.limits import Limits
+from gridq.grid.model import Grid
+from gridq.grid.read import Case, read_net
+from gridq.grid.violations import Violation, violations
+
+log = logging.getLogger(__name__)
+
+_IDLE_PERCENT = 10
+
+
+def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
+    net, origin = read_net(case)
+    grid = to_grid(net, origin)
+    limits = Limits.of(grid, request.vmin, request.vmax, request.max_loading)
+    model = DcModel(grid, limits)
+    sets = outage_sets(model, request, origin)
+    warnings = [*grid.warnings, *_rating_warnings(grid, model)]
+    if len(ignored := np.flatnonzero(left_out(grid))):
+        warnings.append(
+            f"As in pandapower, DC power flows leave out {grid.injections.labels(ignored)}; AC ones do not."
+        )
+    if request.method == "qssa":
+        from gridq.contingency.similarity import Similarity
+
+        similarity = Similarity(grid, model, sets, request, float(net.sn_mva))
+        if request.quantum.dry_run:
+            return similarity.needs()
+
+    ac = None if request.ac == "none" else AcCheck(net, grid, model, limits)
+    if ac and not ac.base.converged[0]:
+        warnings.append("The AC power flow of the intact grid does not converge.")
+    started, deadline = clock.now(), Deadline.after(request.time_limit or np.inf)
+    counts, critical, run = None, [], None
+    if request.method == "qssa":
+        finds, run = similarity.run(deadline, warnings)
+        chosen = np.array([find.elements for find in finds], np.int64).reshape(len(finds), sets.x or 1)
+        rows = Screener(grid, model, OutageSets(sets.candidates, None, chosen), 0, None).rows(chosen)
+        rows = [replace(row, **find.figures) for row, find in zip(rows, finds, strict=True)]
+        rows = [ac.confirm(row, each) for row, each in zip(rows, chosen, strict=True)] if ac else rows
+        scenarios = similarity.graph.sets
+    else:
+        screener = Screener(grid, model, sets, request.top, ac if request.ac == "all" else None)
+        checkpoint = Checkpoint(request.checkpoint, grid, limits, sets, request) if request.checkpoint else None
+        tally = screen_all(screener, request.machines, checkpoint, deadline)
+        if ac and request.ac == "top":
+            tally = _confirm_worst(tally, sets, ac)
+        rows, scenarios = [row for _, row in tally.worst], sets.count
+        counts = Counts(*tally.counts, not_run=scenarios - tally.done)  # type: ignore[misc]
+        leaders = [each for each in np.argsort(-np.array(tally.involved), kind="stable")[:20] if tally.involved[each]]
+        critical = [
+            Critical(model.elements.label(each), model.elements.name[each], tally.involved[each]) for each in leaders
+        ]
+    as_given = violations(grid, limits, ac.base) if ac and ac.base.converged[0] else _dc_violations(grid, model, limits)
+    return Screening(
+        case=origin,
+        x=sets.x,
+        scenarios=scenarios,
+        counts=counts,
+        contingencies=tuple(rows[: request.top]),
+        without_islands=tuple(row for row in rows if row.status in ("violated", "diverged"))[: request.top],
+        base_violations=as_given,
+        critical=tuple(critical),
+        ac=request.ac,
+        ac_solver=ac.solver if ac else None,
+        qssa=run,
+        seconds=clock.now() - started,
+        cut_short=deadline.cut,
+        warnings=tuple(warnings),
+        _grid=grid,
+    )
+
+
+def _confirm_worst(tally: Tally, sets: OutageSets, ac: AcCheck) -> Tally:
+    counts, involved = list(tally.counts), list(tally.involved)
+    confirmed: list[tuple[int, Contingency]] = []
+    for number, row in tally.worst:
+        log.info("AC power flow %d of %d", len(confirmed) + 1, len(tally.worst))
+        (elements,) = sets.take(number, 1)
+        new = ac.confirm(row, elements[elements >= 0])
+        counts[STATUSES.index(row.status)] -= 1
+        counts[STATUSES.index(new.status)] += 1
+        for element in elements[elements >= 0]:
+            involved[element] += (row.status == "secure") - (new.status == "secure")
+        confirmed.append((number, new))
+    return Tally(counts, involved, sorted(confirmed, key=lambda each: (each[1].rank, each[0])))
+
+
+def _rating_warnings(grid: Grid, model: DcModel) -> list[str]:
+    lines = model.loading_percent[grid.branches.table[model.branch] == "line"]
+    if len(lines) and 0.01 < lines.max() < _IDLE_PERCENT:
+        return [
+            f"No line is loaded above {lines.max():.1f}% as given: the ratings may be placeholders, and hide overloads."
+        ]
+    return []
+
+
+def _dc_violations(grid: Grid, model: DcModel, limits: Limits) -> tuple[Violation, ...]:
+    branches, found = grid.branches, []
+    for branch, loading in zip(model.branch, model.loading_percent.tolist(), strict=True):
+        if loading > (limit := float(limits.loading_percent[branch])):
+            element = str(branches.table[branch]), int(branches.index[branch]), branches.name[branch]
+            found.append(Violation(*element, "overload", loading, limit, loading / limit - 1))
+    return tuple(sorted(found, key=lambda violation: -violation.excess))

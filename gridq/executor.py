@@ -1,0 +1,102 @@
+"""Runs many independent pieces of work: in threads here, or on a dask cluster."""
+
+from __future__ import annotations
+
+import logging
+import os
+import pickle
+import uuid
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from gridq.errors import GridqError, InputError, SolverError
+from gridq.options import require_whole
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Found = TypeVar("Found")
+
+_CONNECT_S = 15
+_on_worker: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Machines:
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        require_whole("workers", self.workers, 1, 1024)
+        if self.workers and self.scheduler:
+            raise InputError("--workers starts a cluster and --scheduler joins one; give only one of them")
+
+
+def run_in_order(
+    function: Callable[[Shared, Item], Found], shared: Shared, items: Iterable[Item], machines: Machines
+) -> Generator[Found, None, None]:
+    """Results in the order of the items, whoever computed them. Only a few items are under way at a time."""
+    with ExitStack() as stack:
+        submit: Callable[[Item], Any]
+        if machines == Machines():
+            ahead = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            submit = partial(stack.enter_context(ThreadPoolExecutor(ahead)).submit, function, shared)
+        else:
+            client = _connect(machines, stack)
+            ahead = max(1, sum(client.nthreads().values()))
+            # As a task's result and not as scattered data, the payload can be made again if its worker dies.
+            token, payload = uuid.uuid4().hex, client.submit(bytes, pickle.dumps(shared), pure=False)
+            submit = partial(client.submit, _call, function, token, payload, pure=False)
+        pending: deque[Any] = deque()
+        stack.callback(lambda: [future.cancel() for future in pending])
+        for item in items:
+            pending.append(submit(item))
+            if len(pending) > 2 * ahead:
+                yield _result(pending.popleft(), machines)
+        while pending:
+            yield _result(pending.popleft(), machines)
+
+
+def _result(future: Any, machines: Machines) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        if isinstance(error, GridqError) or machines == Machines():
+            raise
+        raise SolverError(
+            f"the cluster failed ({type(error).__name__}: {' '.join(str(error).split())[:200]})"
+        ) from error
+
+
+def _connect(machines: Machines, stack: ExitStack) -> Any:
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError as error:
+        raise InputError("--workers and --scheduler need dask: in gridq's folder, pip install '.[cluster]'") from error
+    address = machines.scheduler or stack.enter_context(
+        LocalCluster(
+            n_workers=machines.workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
+    )
+    try:
+        return stack.enter_context(Client(address, timeout=_CONNECT_S, set_as_default=False))
+    except (OSError, ValueError) as error:
+        raise SolverError(f"no dask scheduler answers at {machines.scheduler} ({error})") from error
+
+
+def _call(function: Callable[[Any, Any], Any], token: str, payload: bytes, item: Any) -> Any:
+    """A worker unpacks the shared data once for each run."""
+    shared = _on_worker.get(token)
+    if shared is None:
+        _on_worker.clear()
+        shared = _on_worker[token] = pickle.loads(payload)
+    return function(shared, item)

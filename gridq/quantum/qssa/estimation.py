@@ -1,0 +1,96 @@
+"""The search at gate level: amplitude estimation, the comparator and Grover's reflection, simulated on Aer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import IntegerComparatorGate, QFTGate
+from qiskit_aer import AerSimulator
+
+from gridq.arrays import Complexes, Floats
+from gridq.quantum.qssa.distance import Wires, basic, code_of, distance_circuit, flip_if, state_circuit
+from gridq.quantum.qssa.graph import Graph
+
+
+def _negate_if(circuit: QuantumCircuit, wires: Sequence[int], value: int) -> None:
+    """A phase of −1 where the wires, lowest bit first, hold this value."""
+    *controls, last = wires
+    zero = [] if value >> len(controls) & 1 else [last]
+    for wire in zero:
+        circuit.x(wire)
+    circuit.h(last)
+    flip_if(circuit, controls, value, [last])
+    circuit.h(last)
+    for wire in zero:
+        circuit.x(wire)
+
+
+class GateLevel:
+    """The qubits are those of the distance circuit, then the label, then the comparator's result."""
+
+    def __init__(self, graph: Graph, bits: int, largest: bool) -> None:
+        self._graph, self.bits, self.largest = graph, bits, largest
+        self._wires, self._label = Wires(graph), list(range(graph.qubits, graph.qubits + bits))
+        self._mark = graph.qubits + bits
+        self._states: dict[tuple[int, int, tuple[int, ...]], Complexes] = {}
+
+    @cached_property
+    def labelling(self) -> QuantumCircuit:
+        """Phase estimation of `Q = −A S₀ A† S`, where S marks success. Only the reflections need a control."""
+        graph, wires = self._graph, self._wires
+        circuit = QuantumCircuit(self._mark + 1).compose(state_circuit(graph), range(graph.qubits))
+        forward = distance_circuit(graph)
+        circuit.h(self._label)
+        for power, control in enumerate(self._label):
+            step = QuantumCircuit(self._mark + 1)
+            _negate_if(step, [wires.flag, control, *wires.edge, *wires.signs], 0b11)
+            step.compose(forward.inverse(), range(graph.qubits), inplace=True)
+            _negate_if(step, [control, *wires.work], 0b1)
+            step.compose(forward, range(graph.qubits), inplace=True)
+            step.z(control)
+            for _ in range(2**power):
+                circuit.compose(step, inplace=True)
+        readout = QuantumCircuit(self.bits)
+        readout.append(QFTGate(self.bits).inverse(), range(self.bits))
+        return circuit.compose(basic(readout), self._label)
+
+    def grover_step(self, threshold: int, excluded: tuple[int, ...]) -> QuantumCircuit:
+        # A label y and its mirror image 2^bits − y mean the same distance.
+        compare = QuantumCircuit(self.bits + 1)
+        for least in (threshold, 2**self.bits - threshold + 1):
+            if threshold <= 2 ** (self.bits - 1) and least < 2**self.bits:
+                compare.append(IntegerComparatorGate(self.bits, least), range(self.bits + 1))
+        if not self.largest:
+            compare.x(self.bits)
+        circuit, compare = QuantumCircuit(self._mark + 1), basic(compare)
+        circuit.compose(compare, [*self._label, self._mark], inplace=True)
+        circuit.z(self._mark)
+        for rank in excluded:
+            _negate_if(
+                circuit, [self._mark, *self._wires.sets], 1 | code_of(self._graph, self._graph.edges_of(rank)) << 1
+            )
+        circuit.compose(compare.inverse(), [*self._label, self._mark], inplace=True)
+        circuit.compose(self.labelling.inverse(), inplace=True)
+        _negate_if(circuit, range(self._mark), 0)
+        return circuit.compose(self.labelling)
+
+    def _state(self, threshold: int, steps: int, excluded: tuple[int, ...]) -> Complexes:
+        """Each circuit is simulated once, from the state of the one that is a step shorter."""
+        key = (threshold, steps, excluded) if steps else (0, 0, ())
+        if key not in self._states:
+            circuit = QuantumCircuit(self._mark + 1)
+            if steps:
+                circuit.set_statevector(self._state(threshold, steps - 1, excluded))
+            circuit.compose(self.grover_step(threshold, excluded) if steps else self.labelling, inplace=True)
+            circuit.save_statevector()
+            state = np.asarray(AerSimulator(method="statevector").run(circuit).result().get_statevector())
+            self._states[key] = state / np.linalg.norm(state)
+        return self._states[key]
+
+    def outcomes(self, threshold: int, steps: int, excluded: tuple[int, ...]) -> Floats:
+        graph = self._graph
+        chances = (np.abs(self._state(threshold, steps, excluded)) ** 2).reshape(-1, 2**graph.set_bits).sum(axis=0)
+        return chances[[code_of(graph, graph.edges_of(rank)) for rank in range(graph.sets)]]

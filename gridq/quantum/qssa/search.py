@@ -1,0 +1,61 @@
+"""Dürr and Høyer's minimum finding, on whatever can amplify the sets whose label beats a threshold."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from gridq.arrays import Floats
+from gridq.clock import Deadline
+from gridq.quantum.qssa.graph import Graph
+
+
+class Amplifier(Protocol):
+    """Marks labels from the threshold up when it seeks the largest distance, and those below it otherwise."""
+
+    bits: int
+    largest: bool
+
+    def outcomes(self, threshold: int, steps: int, excluded: tuple[int, ...]) -> Floats:
+        """The chance of measuring each set after so many Grover steps. The excluded sets are never marked."""
+
+
+@dataclass(frozen=True)
+class Found:
+    rank: int
+    calls: int
+    calls_to_find: int
+
+
+def budget(sets: int) -> int:
+    return math.ceil(22.5 * math.sqrt(sets) + 1.4 * math.log2(sets) ** 2)
+
+
+def find_extreme(
+    graph: Graph, machine: Amplifier, excluded: tuple[int, ...], rng: np.random.Generator, deadline: Deadline
+) -> Found:
+    """As in the paper, a measured set replaces the best if its own distance, worked out classically, is better."""
+
+    def distance_of(rank: int) -> float:
+        return float(graph.distance(graph.edges_of(rank)[None])[0])
+
+    while (best := int(rng.integers(graph.sets))) in excluded:
+        pass
+    record, sign = distance_of(best), 1 if machine.largest else -1
+    reach, calls, measurements, calls_to_find = 1.0, 0, 0, 0
+    while len(excluded) < graph.sets - 1 and calls + measurements < budget(graph.sets) and not deadline.expired():
+        label = float(graph.label(record, machine.bits))
+        threshold = math.floor(label) + 1 if machine.largest else max(1, math.ceil(label))
+        # How many sets are marked is not known, so the number of steps is drawn from a range that grows.
+        steps = int(rng.integers(math.ceil(reach)))
+        chances = np.cumsum(machine.outcomes(threshold, steps, excluded))
+        measured = min(int(np.searchsorted(chances, rng.random() * chances[-1])), graph.sets - 1)
+        calls, measurements = calls + steps, measurements + 1
+        if measured not in excluded and sign * (distance_of(measured) - record) > 1e-12 * record:
+            best, record, reach, calls_to_find = measured, distance_of(measured), 1.0, calls
+        else:
+            reach = min(1.2 * reach, math.sqrt(graph.sets))
+    return Found(best, calls, calls_to_find)

@@ -1,0 +1,146 @@
+"""A contingency study as text, CSV and HTML."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+
+from gridq.contingency.result import Contingency, QssaRun, Screening
+from gridq.report.format import count, csv_text, lines, number, table
+
+_MOST_SHOWN, _MOST_IN_PAGE = 40, 2_000
+
+
+def _headline(found: Screening) -> str:
+    sets = count(found.scenarios, "listed set" if found.x is None else f"N-{found.x} set")
+    if found.counts is None:
+        return f"QSSA over {sets}"
+    counts = [f"{amount:,} {status.replace('_', ' ')}" for status, amount in asdict(found.counts).items() if amount]
+    return f"{sets}: {', '.join(counts)}"
+
+
+def _further(found: Screening) -> tuple[Contingency, ...]:
+    listed = {row.outage for row in found.contingencies}
+    return tuple(row for row in found.without_islands if row.outage not in listed)
+
+
+def _rows(rows: Sequence[Contingency]) -> tuple[list[list[str]], str]:
+    def figure(value: float | None) -> str:
+        return "-" if value is None else f"{value:.6g}"
+
+    columns = [
+        ("outage", "<", [" + ".join(row.outage) for row in rows]),
+        ("status", "<", [row.status for row in rows]),
+        ("distance", ">", [figure(row.distance) for row in rows]),
+        ("estimate", ">", [figure(row.estimated_distance) for row in rows]),
+        ("a'Ba", ">", [figure(row.quadratic_form) for row in rows]),
+        ("lost MW", ">", [number(row.lost_load_mw, 2) for row in rows]),
+        ("DC %", ">", [number(row.dc_max_loading_percent, 1) for row in rows]),
+        ("AC %", ">", [number(row.ac_max_loading_percent, 1) for row in rows]),
+        ("lowest pu", ">", [number(row.ac_vmin_pu, 4) for row in rows]),
+        ("worst that is new", "<", [_finding(row) for row in rows]),
+    ]
+    columns = [column for column in columns if column[0] == "outage" or set(column[2]) - {"-"}]
+    return [list(row) for row in zip(*([name, *cells] for name, _, cells in columns), strict=True)], "".join(
+        side for _, side, _ in columns
+    )
+
+
+def _finding(row: Contingency) -> str:
+    if row.ac_converged is None:
+        return f"overload at {row.dc_critical_branch}" if (row.severity or 0) > 1 + 1e-8 else "-"
+    return (row.ac_violation or "-") if row.ac_converged else "no AC solution was found"
+
+
+def _as_given(found: Screening, most: int) -> list[str]:
+    if not (broken := found.base_violations):
+        return []
+    rest = [f"  and {len(broken) - most:,} more"] if len(broken) > most else []
+    return [
+        "Violated as given, and counted only where an outage makes it worse:",
+        *(f"  {each.describe()}" for each in broken[:most]),
+        *rest,
+    ]
+
+
+def _qssa_lines(run: QssaRun) -> list[str]:
+    goal = f"the most {run.find} sets, weighted by {run.weights}"
+    if run.algorithm == "reconstruction":
+        where = f"on {run.backend}" if run.job_ids else f"simulated on {run.backend}"
+        found = [
+            f"Reconstructed {goal}, from {run.shots:,} shots {where}: {run.qubits} qubits, {run.two_qubit_gates:,} two-qubit gates."
+        ]
+    else:
+        how = "simulated gate by gate" if run.execution == "circuit" else "emulated exactly, not run as a circuit"
+        found = [
+            f"Searched for {goal}; {how}.",
+            f"{run.qubits} qubits, {run.precision_bits} precision bits and {run.oracle_calls:,} oracle calls.",
+        ]
+        found += (
+            [] if run.resolution is None else [f"Amplitude estimation resolves distances {run.resolution:.3g} apart."]
+        )
+    if run.classical_outage:
+        found.append(
+            f"Classical answer, by {run.classical_method}: {' + '.join(run.classical_outage)} at {run.classical_distance:.6g}."
+        )
+    else:
+        found.append("The time ran out before the classical answer.")
+    return [*found, "The distance is topological, and says little about overloads: the statuses come from power flows."]
+
+
+def _method(found: Screening) -> list[str]:
+    ac = {"top": "the listed sets were confirmed", "all": "every set was confirmed"}.get(found.ac)
+    found_by = (
+        f"DC power flow; {ac} by AC ({found.ac_solver})." if ac else "DC power flow alone: voltages were not checked."
+    )
+    return [
+        *(_qssa_lines(found.qssa) if found.qssa else []),
+        found_by,
+        *["The time limit cut the run short."] * found.cut_short,
+    ]
+
+
+def text(found: Screening) -> str:
+    listed = table(*_rows(found.contingencies[:_MOST_SHOWN])) if found.contingencies else []
+    further = (
+        ["The worst of the rest that leave no island", *table(*_rows(rows))]
+        if (rows := _further(found)[:_MOST_SHOWN])
+        else []
+    )
+    if (rest := len(found.contingencies) - _MOST_SHOWN) > 0:
+        listed.append(f"  and {rest:,} more: see --csv or --json")
+    return lines([f"{found.case}: {_headline(found)}"], listed, further, _as_given(found, 5), _method(found))
+
+
+def csv(found: Screening) -> str:
+    def cell(value: object) -> object:
+        return "; ".join(part or "" for part in value) if isinstance(value, tuple) else value
+
+    names = [each.name for each in fields(Contingency)]
+    return csv_text(
+        names, [[cell(getattr(row, name)) for name in names] for row in (*found.contingencies, *_further(found))]
+    )
+
+
+def html(found: Screening) -> str:
+    from gridq.report.diagram import with_highlights
+    from gridq.report.page import render_page
+
+    rows, align = _rows(found.contingencies[:_MOST_IN_PAGE] + _further(found)[:_MOST_IN_PAGE])
+    shown = found.contingencies[:_MOST_SHOWN] + _further(found)[:_MOST_SHOWN]
+    harmful = [row for row in shown if row.status != "secure" or found.qssa]
+    overloaded = {row.dc_critical_branch for row in harmful if row.dc_critical_branch and (row.severity or 0) > 1}
+    return render_page(
+        "screening.html",
+        result=found,
+        headline=_headline(found),
+        drawing=with_highlights(found._grid, {label for row in harmful for label in row.outage}, overloaded),
+        rows=rows,
+        align=align.replace("<", "l").replace(">", "r"),
+        critical=[
+            ("element", "name", "sets"),
+            *((each.element, each.name or "", f"{each.sets:,}") for each in found.critical),
+        ],
+        as_given=_as_given(found, 200),
+        method=_method(found),
+    )

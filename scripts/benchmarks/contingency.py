@@ -1,0 +1,115 @@
+"""The figures of docs/benchmarks.md on screening, and those of docs/qssa.md. Each study prints a Markdown table."""
+
+import argparse
+import os
+import resource
+import time
+import warnings
+from itertools import combinations
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as networks
+from lightsim2grid.algorithm import AlgorithmType
+from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
+from lightsim2grid.network import init_from_pandapower
+from scipy.stats import spearmanr
+
+import gridq
+from gridq.contingency.dc import DcModel
+from gridq.contingency.request import Request
+from gridq.contingency.sets import outage_sets
+from gridq.contingency.similarity import Similarity
+from gridq.grid.convert import to_grid
+from gridq.grid.limits import Limits
+
+
+def lightsim_seconds_per_set(net, sets=4_000):
+    """Its DC analysis with flows, on a random sample of pairs. It skips the pairs that island, which count here."""
+    pp.runpp(net, numba=False)
+    model, rng = init_from_pandapower(net), np.random.default_rng(0)
+    analysis = ContingencyAnalysisCPP(model)
+    analysis.change_algorithm(AlgorithmType.DC_KLU)
+    for _ in range(sets):
+        analysis.add_nk(rng.choice(len(net.line) + len(net.trafo), 2, replace=False).tolist())
+    started = time.perf_counter()
+    analysis.compute(np.ones(model.total_bus(), complex), 10, 1e-8)
+    analysis.compute_flows()
+    return (time.perf_counter() - started) / sets
+
+
+def speed():
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # one core for both
+    gridq.screen(networks.case30(), 2, ac="none")  # compiles the kernels
+    print("| Work | Sets | Islanding | Seconds | µs a set | Peak MB so far |\n|---|---|---|---|---|---|")
+    per_set = {}
+    for name, x in (("case118", 3), ("case1354pegase", 2), ("case9241pegase", 1)):
+        net = getattr(networks, name)()
+        started = time.perf_counter()
+        found = gridq.screen(net, x, ac="none")
+        seconds, megabytes = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        per_set[name] = seconds / found.scenarios
+        print(
+            f"| {name} N-{x} | {found.scenarios:,} | {found.counts.islanding:,} | {seconds:.1f} | {1e6 * per_set[name]:.2f} | {megabytes:.0f} |"
+        )
+    theirs = lightsim_seconds_per_set(networks.case1354pegase())
+    print(
+        f"\nlightsim2grid on case1354pegase N-2: {1e6 * theirs:.0f} µs a set, {theirs / per_set['case1354pegase']:.0f} times as long"
+    )
+
+
+def distance():
+    """Rank correlations over the N-2 sets that leave no island."""
+    print(
+        "| Grid | Weights | With the highest DC loading | Violated among the 20 most disruptive | Violated among all |"
+    )
+    print("|---" * 5 + "|")
+    for name in ("case30", "case39"):
+        net = getattr(networks, name)()
+        grid = to_grid(net, name)
+        model = DcModel(grid, Limits.of(grid))
+        row_of = {row.outage: row for row in gridq.screen(net, 2, top=10**6, ac="none").contingencies}
+        for weights in ("susceptance", "flow"):
+            request = Request(2, "qssa", weights=weights)
+            sets = outage_sets(model, request, name)
+            rows = [row_of[pair] for pair in combinations(map(model.elements.label, sets.candidates), 2)]
+            whole = np.array([row.status != "islanding" for row in rows])
+            distances = Similarity(grid, model, sets, request, net.sn_mva).graph.distances[whole]
+            loading = np.array([row.dc_max_loading_percent for row in rows])[whole]
+            violated = np.array([row.status == "violated" for row in rows])[whole]
+            leading = violated[np.argsort(-distances)[:20]].mean()
+            print(
+                f"| {name} | {weights} | {spearmanr(distances, loading)[0]:.2f} | {leading:.0%} | {violated.mean():.0%} |"
+            )
+
+
+def search():
+    print("| Grid | Sets | Find | Optimal, of 20 seeds | Oracle calls | Calls to the find | Qubits | Bits |")
+    print("|---" * 8 + "|")
+    for name in ("case9", "case30", "case118"):
+        net = getattr(networks, name)()
+        for find in ("similar", "disruptive"):
+            runs = [gridq.screen(net, 2, method="qssa", find=find, top=1, seed=seed, ac="none") for seed in range(20)]
+            optimal = sum(np.isclose(run.contingencies[0].distance, run.qssa.classical_distance, 1e-9) for run in runs)
+            calls = np.mean([(run.qssa.oracle_calls, run.qssa.calls_to_first_find) for run in runs], axis=0)
+            first = runs[0]
+            print(
+                f"| {name} | {first.scenarios:,} | {find} | {optimal} | {calls[0]:.0f} | {calls[1]:.0f} | {first.qssa.qubits} | {first.qssa.precision_bits} |"
+            )
+
+
+def reconstruction():
+    print("| Backend | Shots | Two-qubit gates | Mean relative error |\n|---|---|---|---|")
+    for backend, shots, seeds in (("aer", 10**4, 10), ("aer", 10**5, 10), ("aer", 10**6, 10), ("fake:fez", 4096, 1)):
+        options = {"method": "qssa", "reconstruct": True, "backend": backend, "shots": shots, "ac": "none"}
+        runs = [gridq.screen(networks.case4gs(), seed=seed, **options) for seed in range(seeds)]
+        error = np.mean([abs(row.estimated_distance / row.distance - 1) for run in runs for row in run.contingencies])
+        print(f"| `{backend}` | {shots:,} | {runs[0].qssa.two_qubit_gates:,} | {error:.1%} |")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    studies = {study.__name__: study for study in (speed, distance, search, reconstruction)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=studies)
+    studies[parser.parse_args().study]()

@@ -1,0 +1,81 @@
+"""Real local clusters, and real kills."""
+
+import json
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+from math import comb
+
+import pandapower as pp
+import pandapower.networks as networks
+import pytest
+from distributed import Client, LocalCluster
+
+import gridq
+from tests.grids import CASES
+
+CASE = CASES / "case39.json"
+
+
+def comparable(result):
+    return {key: value for key, value in result.to_dict().items() if key != "seconds"}
+
+
+def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(monkeypatch):
+    expected = gridq.screen(CASE, 3)
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options, silence_logs=logging.CRITICAL) as cluster, Client(cluster) as client:
+        from gridq.contingency.tally import Tally
+
+        merged, victims = Tally.merged, list(client.run(os.getpid).values())[:1]
+
+        def merge_and_kill(tally, part, top):
+            if tally.done > 2000 and victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+            return merged(tally, part, top)
+
+        monkeypatch.setattr(Tally, "merged", merge_and_kill)
+        assert comparable(gridq.screen(CASE, 3, scheduler=cluster.scheduler_address)) == comparable(expected)
+        assert not victims
+
+
+def test_each_outage_on_workers():
+    case = CASES / "cigre_mv.json"
+    assert gridq.reconfigure(case, each_outage=True, workers=2) == gridq.reconfigure(case, each_outage=True)
+
+
+def test_a_killed_run_resumes(tmp_path):
+    pp.to_json(networks.case300(), str(case := tmp_path / "case300.json"))
+    saved = tmp_path / "run" / "checkpoint.json"
+    command = [sys.executable, "-m", "gridq", "contingency", case, "-x", "3", "--ac", "none"]
+    with subprocess.Popen([*command, "--checkpoint", saved.parent], stderr=subprocess.DEVNULL) as process:
+        while not saved.exists() and process.poll() is None:
+            time.sleep(0.05)
+        process.kill()
+    done = sum(json.loads(saved.read_text())["counts"])
+    options = {"x": 3, "ac": "none"}
+    assert (
+        gridq.screen(case, **options, checkpoint=saved.parent, time_limit=1e-9).counts.not_run
+        == comb(411, 3) - done
+        > 0
+    )
+    assert comparable(gridq.screen(case, **options, checkpoint=saved.parent)) == comparable(
+        gridq.screen(case, **options)
+    )
+
+
+def test_a_checkpoint_of_format_1_opens_and_refuses_other_work(tmp_path):
+    (tmp_path / "checkpoint.json").write_bytes(
+        (CASES.parent / "tests" / "contingency" / "checkpoint_1.json").read_bytes()
+    )
+    resumed = gridq.screen(CASE, top=2, checkpoint=tmp_path, time_limit=1e-9)
+    assert comparable(resumed) == comparable(gridq.screen(CASE, top=2))
+    with pytest.raises(gridq.InputError, match="different request"):
+        gridq.screen(CASE, 2, top=2, checkpoint=tmp_path)
+    net = pp.from_json(str(CASE))
+    net.load.loc[0, "p_mw"] += 0.01
+    with pytest.raises(gridq.InputError, match="different grid"):
+        gridq.screen(net, top=2, checkpoint=tmp_path)

@@ -1,0 +1,174 @@
+from dataclasses import replace
+from itertools import combinations
+from math import comb
+
+import numpy as np
+import pandapower.networks as networks
+import pytest
+from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
+
+import gridq
+from gridq.clock import Deadline
+from gridq.quantum.backends import open_backend
+from gridq.quantum.qssa import classical
+from gridq.quantum.qssa.distance import Wires, code_of, dicke, state_circuit
+from gridq.quantum.qssa.emulator import Emulator, chance_below
+from gridq.quantum.qssa.estimation import GateLevel
+from gridq.quantum.qssa.graph import Graph
+from gridq.quantum.qssa.reconstruction import estimate, tasks_for
+from gridq.quantum.qssa.search import find_extreme
+from gridq.quantum.settings import QuantumSettings
+
+NO_HURRY = Deadline.after(1e9)
+
+
+def graph_of(name, x):
+    net = getattr(networks, name)()
+    line = net.line
+    reactance = line.x_ohm_per_km * line.length_km / net.bus.vn_kv[line.from_bus].to_numpy() ** 2 * net.sn_mva
+    return Graph(line[["from_bus", "to_bus"]].to_numpy(np.int64), 1 / reactance.to_numpy(), x)
+
+
+def laplacian(graph, edges):
+    columns = np.eye(graph.ends.max() + 1)[graph.ends[list(edges)]]
+    incidence = columns[:, 0] - columns[:, 1]
+    return incidence.T * graph.weight[list(edges)] @ incidence
+
+
+def frobenius(graph):
+    return np.array([(laplacian(graph, edges) ** 2).sum() for edges in combinations(range(len(graph.ends)), graph.x)])
+
+
+@pytest.mark.parametrize(("qubits", "ones"), [(4, 1), (5, 2), (6, 3), (4, 4)])
+def test_dicke_states(qubits, ones):
+    expected = (np.bitwise_count(np.arange(2**qubits)) == ones) / np.sqrt(comb(qubits, ones))
+    assert Statevector(dicke(qubits, ones)).data == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "indexed"),
+    [
+        ("case4gs", 1, True),
+        ("case4gs", 2, False),
+        ("case4gs", 2, True),
+        ("case4gs", 3, False),
+        ("case9", 1, True),
+        ("case9", 2, False),
+    ],
+)
+def test_amplitudes_give_every_distance(name, x, indexed):
+    graph = replace(graph_of(name, x), indexed=indexed)
+    circuit = state_circuit(graph)
+    circuit.save_probabilities(list(range(Wires(graph).flag + 1)))
+    chances = AerSimulator(method="statevector").run(circuit).result().data()["probabilities"]
+    codes = [code_of(graph, graph.edges_of(rank)) | 1 << Wires(graph).flag for rank in range(graph.sets)]
+    strings = len(graph.ends) ** x if indexed else graph.sets
+    assert chances[codes] * strings * 16 * graph.weight.sum() ** 2 == pytest.approx(frobenius(graph), rel=1e-6)
+    assert graph.distances == pytest.approx(frobenius(graph))
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "indexed"),
+    [("case4gs", 2, False), ("case4gs", 2, True), pytest.param("case9", 1, True, marks=pytest.mark.slow)],
+)
+def test_the_sampling_error_falls_as_the_root_of_the_shots(name, x, indexed):
+    graph, backend = replace(graph_of(name, x), indexed=indexed), open_backend(QuantumSettings("aer"), 0)
+
+    def error(shots):
+        runs = backend.sample(tasks_for(graph) * 4, shots, NO_HURRY)
+        return np.mean([np.abs(estimate(graph, [samples])[0] - frobenius(graph)).sum() for samples in runs])
+
+    assert 5 < error(3_000) / error(300_000) < 20
+
+
+def test_quadratic_forms():
+    graph, vector = graph_of("case4gs", 1), np.array([1.0, -2.0, 0.5, 3.0])
+    found = gridq.screen(networks.case4gs(), method="qssa", quadratic_form=vector, ac="none")
+    for row in found.contingencies:
+        remaining = set(range(4)) - {int(row.outage[0].split(":")[1])}
+        assert row.quadratic_form == pytest.approx(vector @ laplacian(graph, remaining) @ vector, rel=0.03)
+        assert row.estimated_distance == pytest.approx(row.distance, rel=0.08)
+
+
+def test_reconstruction_with_noise():
+    found = gridq.screen(networks.case4gs(), method="qssa", backend="fake:fez", shots=64)
+    assert (found.qssa.algorithm, found.qssa.shots, len(found.contingencies)) == ("reconstruction", 64, 4)
+    assert found.qssa.two_qubit_gates > 100
+
+
+@pytest.mark.parametrize("largest", [True, False])
+def test_the_emulator_has_the_circuit_s_distribution(largest):
+    graph, bits = graph_of("case4gs", 1 + (not largest)), 5 if largest else 3
+    circuit, emulator = GateLevel(graph, bits, largest), Emulator(graph, bits, largest)
+    for threshold, steps, excluded in [(2, 0, ()), (2, 1, ())] if largest else [(1, 1, ()), (1, 2, ()), (2, 1, (3,))]:
+        assert circuit.outcomes(threshold, steps, excluded) == pytest.approx(
+            emulator.outcomes(threshold, steps, excluded), abs=1e-7
+        )
+    if largest:
+        best_two = set(np.argsort(frobenius(graph))[2:])
+        assert circuit.outcomes(2, 1, ())[list(best_two)].sum() > 0.6
+        finds = [find_extreme(graph, circuit, (), np.random.default_rng(seed), NO_HURRY).rank for seed in range(20)]
+        assert sum(rank in best_two for rank in finds) >= 18
+
+
+@pytest.mark.parametrize("bits", [9, 12])
+def test_the_closed_form_of_the_label_distribution(bits):
+    size = 2**bits
+    labels = np.append(np.random.default_rng(0).uniform(0, size / 6, 30), [0, 7, 7.0000001, 39.5])
+    for threshold in (1, 8, 40, size // 6):
+        phases = np.exp(2j * np.pi * labels[:, None] * np.arange(size) / size)
+        chances = np.abs(np.fft.fft(phases, axis=1) / size) ** 2
+        assert chance_below(labels, threshold, bits) == pytest.approx(
+            chances[:, np.arange(1 - threshold, threshold)].sum(axis=1), abs=1e-8
+        )
+
+
+@pytest.mark.parametrize("find", ["similar", "disruptive"])
+def test_case30(find):
+    net, distances = networks.case30(), frobenius(graph_of("case30", 2))
+    optimum = distances.max() if find == "disruptive" else distances.min()
+    runs = [gridq.screen(net, 2, method="qssa", find=find, top=1, seed=seed, ac="none") for seed in range(20)]
+    assert sum(each.contingencies[0].distance == pytest.approx(optimum) for each in runs) >= 19
+    assert (runs[0].qssa.execution, runs[0].counts, runs[0].qssa.classical_distance) == (
+        "emulated",
+        None,
+        pytest.approx(optimum),
+    )
+    top = gridq.screen(net, 2, method="qssa", find=find, top=4).contingencies
+    assert [row.distance for row in top] == pytest.approx(sorted(distances, reverse=find == "disruptive")[:4])
+    assert all(row.ac_converged is not None for row in top)
+
+
+@pytest.mark.parametrize("largest", [True, False])
+def test_case118_and_the_mip(largest):
+    graph = graph_of("case118", 2)
+    by_mip, listed = classical.by_mip(graph, largest, NO_HURRY), classical.by_enumeration(graph, largest)
+    assert graph.distance(by_mip[None]) == pytest.approx(graph.distance(listed[None]))
+    found = gridq.screen(
+        networks.case118(),
+        2,
+        method="qssa",
+        find="disruptive" if largest else "similar",
+        weights="flow",
+        top=1,
+        ac="none",
+    )
+    assert found.contingencies[0].distance == pytest.approx(found.qssa.classical_distance, rel=1e-3)
+
+
+def test_the_calls_needed_grow_as_the_root_of_the_sets():
+    sizes, needed = [], []
+    for edges in (15, 45, 135):
+        rng = np.random.default_rng(edges)
+        graph = Graph(np.column_stack([np.arange(edges), np.arange(edges) + 1]), rng.uniform(1, 2, edges), 2)
+        emulator = Emulator(graph, 30, True)
+        needed.append(np.mean([find_extreme(graph, emulator, (), rng, NO_HURRY).calls_to_find for _ in range(25)]))
+        sizes.append(graph.sets)
+    assert 0.4 < np.polyfit(np.log(sizes), np.log(needed), 1)[0] < 0.7
+
+
+def test_a_dry_run_counts_qubits_on_any_grid():
+    assert gridq.screen(networks.case9(), 2, method="qssa", reconstruct=True, dry_run=True).qubits == 15 + 9
+    needs = gridq.screen(networks.case118(), 6, method="qssa", dry_run=True)
+    assert (needs.execution, needs.qubits - needs.precision_bits) == (None, 186 + 8 + 3 + 14 + 1)

@@ -1,0 +1,164 @@
+"""Against one pandapower flow a set."""
+
+import copy
+import csv
+import json
+from itertools import combinations
+from math import comb
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as networks
+import pytest
+
+import gridq
+from tests.grid.test_flow import everything
+from tests.grids import CASES, feeder, random_net, shuffled
+
+SLOW = pytest.mark.slow
+
+
+def without(net, outage, run):
+    """The highest loading, the lost load and whether a bus is cut off. Leaves the results in the net."""
+    places = [(label.split(":")[0], int(label.split(":")[1])) for label in outage]
+    run(net, numba=False) if not len(net.res_bus) else None
+    for table, index in places:
+        net[table].at[index, "in_service"] = False
+    try:
+        run(net, numba=False)
+    finally:
+        for table, index in places:
+            net[table].at[index, "in_service"] = True
+    dark = net.res_bus.va_degree.isna()
+    loading = np.nanmax(
+        [0, *(value for table in ("line", "trafo", "trafo3w") for value in net[f"res_{table}"].loading_percent)]
+    )
+    return (
+        loading,
+        (net.load.p_mw.clip(lower=0) * net.load.scaling * net.load.in_service)[dark[net.load.bus].to_numpy()].sum(),
+        dark.any(),
+    )
+
+
+def assert_matches_dc(net, rows):
+    net = copy.deepcopy(net)
+    for row in rows:
+        loading, lost_mw, islands = without(net, row.outage, pp.rundcpp)
+        assert row.dc_max_loading_percent == pytest.approx(loading, abs=1e-4), row.outage
+        assert (row.status == "islanding") == islands, row.outage
+        assert len(net.storage) or row.lost_load_mw == pytest.approx(lost_mw, abs=1e-6), row.outage
+
+
+@pytest.mark.parametrize("name", ["case30", "case39"])
+@pytest.mark.parametrize(("x", "every"), [(1, 1), (2, 12), pytest.param(2, 1, marks=SLOW)])
+def test_all_sets(name, x, every):
+    net = getattr(networks, name)()
+    found = gridq.screen(net, x, top=10_000, ac="none")
+    assert found.scenarios == len(found.contingencies) == comb(len(net.line) + len(net.trafo), x)
+    assert len({row.outage for row in found.contingencies}) == found.scenarios
+    for status in ("secure", "violated", "islanding"):
+        assert getattr(found.counts, status) == sum(row.status == status for row in found.contingencies)
+    assert gridq.screen(net, x, top=5, ac="none").contingencies == found.contingencies[:5]
+    assert gridq.screen(net, x, top=5, ac="none").without_islands == found.without_islands[:5]
+    assert_matches_dc(net, found.contingencies[::every])
+
+
+def meshed(seed):
+    net = shuffled(random_net(seed, buses=9, ties=4, sources=2), seed)
+    net.line["in_service"], net.switch["closed"] = True, True
+    net.ext_grid.va_degree = [0, 1]
+    for bus in net.load.bus[:2]:
+        pp.create_gen(net, bus, 1, 1.02)
+    return net
+
+
+GRIDS = {"case39": networks.case39, "case118": networks.case118, "everything": everything}
+GRIDS |= {f"random{seed}": lambda seed=seed: meshed(seed) for seed in range(3)}
+
+
+@pytest.mark.parametrize(
+    ("make", "count"),
+    [
+        *((make, 30) for make in GRIDS.values()),
+        *(pytest.param(make, 150, marks=SLOW) for make in (networks.case30, networks.case300, networks.case1354pegase)),
+    ],
+    ids=[*GRIDS, "case30", "case300", "case1354pegase"],
+)
+def test_samples_of_larger_sets_with_generators(make, count):
+    net, rng = make(), np.random.default_rng(0)
+    labels = [
+        f"{table}:{index}"
+        for table in ("line", "trafo", "trafo3w", "gen")
+        for index in net[table].index[net[table].in_service]
+    ]
+    sets = [rng.choice(labels, rng.choice([3, 3, 5]), replace=False).tolist() for _ in range(count)]
+    found = gridq.screen(net, list=sets, top=count, ac="none")
+    assert len(found.contingencies) == count
+    assert_matches_dc(net, found.contingencies)
+
+
+@pytest.mark.parametrize(("name", "solver"), [("case39", "lightsim2grid"), ("case118", "pandapower")])
+def test_ac_confirmation(name, solver):
+    net = getattr(networks, name)()
+    sets = [[f"line:{line}"] for line in range(0, 30, 3)] + [["gen:2", "trafo:3"], ["gen:0"]]
+    found = gridq.screen(net, list=sets, ac="all")
+    assert found.ac_solver == solver
+    for row in found.contingencies:
+        assert row.ac_max_loading_percent == pytest.approx(without(net, row.outage, pp.runpp)[0], abs=1e-3)
+        assert (row.ac_vmin_pu, row.ac_vmax_pu) == pytest.approx(
+            (net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max()), abs=1e-6
+        )
+
+
+def test_a_collapse_is_diverged_and_a_low_voltage_violated():
+    net = feeder([(0, 1), (0, 1)], {1: 20}, length_km=12, max_i_ka=9)
+    assert gridq.screen(net, ac="none", vmin=0.7).counts.secure == 2
+    assert [gridq.screen(net, ac=ac, vmin=0.7).counts.diverged for ac in ("top", "all")] == [2, 2]
+    net.load.scaling = 0.4
+    assert [row.ac_violation[:21] for row in gridq.screen(net).contingencies] == ["undervoltage at bus:1"] * 2
+
+
+def test_a_violation_as_given_condemns_only_the_sets_that_worsen_it():
+    net = feeder([(0, 1), (0, 1), (0, 2), (0, 2)], {1: 30, 2: 1}, length_km=0.5)
+    for ac in ("none", "all"):
+        found = gridq.screen(net, ac=ac)
+        assert {(each.element, each.index) for each in found.base_violations} == {("line", 0), ("line", 1)}
+        assert [(row.outage[0], row.status) for row in found.contingencies][1:3] == [
+            ("line:1", "violated"),
+            ("line:2", "secure"),
+        ]
+
+
+def test_a_radial_feeder(case33):
+    found = gridq.screen(case33, top=3)
+    assert (found.counts.islanding, found.scenarios, found.secure) == (32, 32, False)
+    assert found.to_frame().lost_load_mw.tolist() == pytest.approx([3.715, 3.255, 2.235])
+    assert "placeholders" in found.warnings[0]
+    assert "placeholders" in gridq.screen(networks.case14(), ac="none").warnings[0]
+
+
+def test_a_time_limit_counts_the_rest_and_a_long_run_says_so(caplog):
+    found = gridq.screen(networks.case118(), 12, ac="none", time_limit=2.5)
+    assert found.scenarios == comb(186, 12) == sum(found.to_dict()["counts"].values())
+    assert (found.cut_short, found.counts.not_run > 0, found.counts.islanding > 0) == (True, True, True)
+    assert "years" in caplog.text
+
+
+def test_the_command(run, tmp_path):
+    (tmp_path / "sets.txt").write_text("# north\nline:3, trafo:0\n\nLINE:5 + gen:1\nline:7 line:8;\n")
+    files = "--list", tmp_path / "sets.txt", "--csv", tmp_path / "a.csv", "--report", tmp_path / "a.html"
+    code, out, _ = run("contingency", CASES / "case39.json", *files, "--json", "-", "--fail-on-violation")
+    outages = [row["outage"] for row in json.loads(out)["contingencies"]]
+    assert (code, sorted(outages)) == (3, [["line:3", "trafo:0"], ["line:5", "gen:1"], ["line:7", "line:8"]])
+    assert [row["outage"].split("; ") for row in csv.DictReader((tmp_path / "a.csv").open())] == outages
+    assert 'class="critical"' in (tmp_path / "a.html").read_text()
+    assert run("contingency", CASES / "case39.json")[0] == 0
+    (tmp_path / "sets.txt").write_text("line:3\nline:99\n")
+    code, _, err = run("contingency", CASES / "case39.json", *files)
+    assert (code, "sets.txt: line 2: 'line:99': table 'line' has no index 99" in err) == (2, True)
+
+
+def test_sets_come_in_lexicographic_order():
+    from gridq.combinations import combinations as by_rank
+
+    assert by_rank(9, 4, 17, 100).tolist() == list(map(list, combinations(range(9), 4)))[17:117]

@@ -133,7 +133,13 @@ def screen(
     options = {name: value for name, value in locals().items() if name != "net_or_path"}
     options |= {name: _path(name, options[name]) for name in ("checkpoint", "job_dir", "export_circuits")}
     options["elements"] = tuple(kind.strip().lower() for each in _elements(elements) for kind in each.split(","))
-    options["quadratic_form"] = None if quadratic_form is None else tuple(quadratic_form)
+    options["quadratic_form"] = (
+        None
+        if quadratic_form is None
+        else tuple(quadratic_form)
+        if isinstance(quadratic_form, Iterable)
+        else (quadratic_form,)
+    )
     listed = options.pop("list")
     listed = (
         _path("list", listed)

@@ -44,7 +44,8 @@ def run_in_order(
         submit: Callable[[Item], Any]
         if machines == Machines():
             ahead = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-            submit = partial(stack.enter_context(ThreadPoolExecutor(ahead)).submit, function, shared)
+            pool: Any = stack.enter_context(ThreadPoolExecutor(ahead))
+            submit = partial(pool.submit, function, shared)
         else:
             client = _connect(machines, stack)
             ahead = max(1, sum(client.nthreads().values()))

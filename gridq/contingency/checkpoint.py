@@ -8,9 +8,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+import pandapower as pp
 
 from gridq.contingency.request import Request
-from gridq.contingency.result import Contingency
+from gridq.contingency.result import STATUSES, Contingency
 from gridq.contingency.sets import OutageSets
 from gridq.contingency.tally import Tally
 from gridq.errors import InputError
@@ -30,7 +31,9 @@ def _digest(*arrays: np.ndarray) -> str:
 
 
 class Checkpoint:
-    def __init__(self, folder: Path, grid: Grid, limits: Limits, sets: OutageSets, request: Request) -> None:
+    def __init__(
+        self, folder: Path, net: pp.pandapowerNet, grid: Grid, limits: Limits, sets: OutageSets, request: Request
+    ) -> None:
         make_folder(folder)
         self._path = folder / "checkpoint.json"
         buses, branches = grid.buses, grid.branches
@@ -41,6 +44,11 @@ class Checkpoint:
                 *(branches.index, branches.ends, branches.z_pu, branches.shunt_pu, branches.ratio, branches.rating_pu),
                 *(grid.connected(grid.devices.closed), grid.injections.bus, grid.injections.demand_mva),
                 *(grid.sources.bus, grid.sources.voltage_pu, grid.generators.bus, grid.generators.voltage_pu),
+                *(
+                    grid.generators.index,
+                    np.array(list(json.dumps(net.user_pf_options, sort_keys=True, default=str).encode())),
+                ),
+                net.gen.reindex(columns=["min_q_mvar", "max_q_mvar", "slack_weight"]).astype(float).to_numpy(),
             ),
             "request": _digest(
                 *(limits.vmin_pu, limits.vmax_pu, limits.loading_percent),
@@ -49,7 +57,7 @@ class Checkpoint:
             ),
         }
 
-    def load(self) -> Tally | None:
+    def load(self, elements: int) -> Tally | None:
         if not self._path.exists():
             return None
         try:
@@ -63,6 +71,8 @@ class Checkpoint:
                 (number, Contingency(**row | {key: tuple(row[key]) for key in ("outage", "names")}))
                 for number, row in saved["worst"]
             ]
+            if (len(saved["counts"]), len(saved["involved"])) != (len(STATUSES), elements):
+                raise ValueError("its lists have other lengths")
             return Tally(list(map(int, saved["counts"])), list(map(int, saved["involved"])), worst)
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{self._path}: is not a checkpoint of gridq; give another --checkpoint folder") from error

@@ -16,6 +16,7 @@ from gridq.grid.limits import Limits
 from gridq.grid.model import Elements, Grid
 
 MARGIN_POINTS = 1.0  # by which a loading that is over its limit as given must rise to count
+BLOCK = 32  # edges that the kernel skips together
 
 
 class Arrays(NamedTuple):
@@ -82,7 +83,10 @@ class DcModel:
         fixed = angle[self.busbar[branches.ends[branch]]]
         driven = self.susceptance * (fixed[:, 0] - fixed[:, 1] - branches.shift_rad[branch])
         drawn = np.bincount(
-            node, (grid.bus_demand_mva(1.0 - left_out(grid)[None])[0].real + grid.buses.shunt_pu.real) * supplied, nodes
+            node,
+            (grid.bus_demand_mva(np.where(left_out(grid), 0.0, 1.0)[None])[0].real + grid.buses.shunt_pu.real)
+            * supplied,
+            nodes,
         )
         flow_mw = driven + self._flows(-drawn[1:] - self._signs.T @ driven)
 
@@ -133,7 +137,8 @@ class DcModel:
             allowed_percent=np.where(self.loading_percent > limit, self.loading_percent + MARGIN_POINTS, limit),
             element_edges=element_edges,
             element_node=np.concatenate([np.full(len(flags), -1), node[generators.bus]]),
-            element_mw=np.array([0.0] * len(flags) + [made_mw[index] for index in generators.index]),
+            element_mw=np.array([0.0] * len(flags) + [made_mw[index] for index in generators.index])
+            * np.append(np.ones(len(flags)), supplied[generators.bus]),
             generators=np.bincount(node[generators.bus], minlength=nodes),
             first_at=incidence(nodes, ends)[0],
             edges_at=incidence(nodes, ends)[1],
@@ -167,13 +172,29 @@ class DcModel:
         return factors, row_of
 
     @cached_property
-    def all_factors(self) -> tuple[Floats, Ints]:
-        return self.factors(np.arange(self._signs.shape[1] + 1))
+    def all_factors(self) -> tuple[Floats, Ints, Floats]:
+        """Also their *reach*: the most that 1 MW adds to the severity in each block of edges.
 
-    def factors_for(self, sets: Ints) -> tuple[Floats, Ints]:
+        Its rows are a transfer across each edge, an injection at each node, and last the flows as given.
+        """
+        factors, row_of = self.factors(np.arange(self._signs.shape[1] + 1))
+        net, starts = self.arrays, np.arange(0, len(self.branch), BLOCK)
+        scale = (net.percent_per_mw / net.end_vm_pu).max(axis=1) / net.allowed_percent * (1 + 1e-9)
+        reach = []
+        for edges in np.array_split(np.arange(len(self.branch)), 1 + len(self.branch) // 256):
+            transfers = factors[net.ends[edges, 0]] - factors[net.ends[edges, 1]]
+            transfers[np.arange(len(edges)), edges] = 0  # the edge itself is out
+            reach.append(np.maximum.reduceat(np.abs(transfers) * scale, starts, axis=1))
+        for flows in (*np.array_split(factors, 1 + len(factors) // 256), net.flow_mw[None]):
+            reach.append(np.maximum.reduceat(np.abs(flows) * scale, starts, axis=1))
+        return factors, row_of, np.vstack(reach)
+
+    def factors_for(self, sets: Ints) -> tuple[Floats, Ints, Floats]:
+        """Just those that these sets need, with no reach."""
         elements = np.unique(sets[sets >= 0])
         edges, nodes = self.arrays.element_edges[elements], self.arrays.element_node[elements]
-        return self.factors(np.unique([0, *self.arrays.ends[edges[edges >= 0]].ravel(), *nodes[nodes >= 0]]))
+        needed = np.unique([0, *self.arrays.ends[edges[edges >= 0]].ravel(), *nodes[nodes >= 0]])
+        return *self.factors(needed), np.zeros((0, 0))
 
 
 def left_out(grid: Grid) -> Bools:

@@ -3,189 +3,217 @@
 The flows after an outage are those before it plus a few rows of injection factors. A lost edge is cancelled by a
 transfer across it. Where lost edges form a cut, one of them stays, and an injection on its dark side brings its flow to
 zero: the live side is then as if the island were gone, and no matrix is singular.
+
+Helpers take whole arrays and no slices, since counting references to slices would cost as much as the arithmetic.
 """
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
-from gridq.arrays import Bools, Floats, Ints
-from gridq.contingency.dc import Arrays
+from gridq.arrays import Floats, Ints
+from gridq.contingency.dc import BLOCK, Arrays
 
 # The columns of a result.
 LOADING, SEVERITY, LOST_LOAD, LOST_GENERATION, LOST_BUSES, CRITICAL_EDGE = range(6)
 
 
-@njit(cache=True, nogil=True)
-def _find_cuts(net: Arrays, edges: Ints, basis: Ints, members: Ints, closes_cut: Bools) -> bool:
-    """Gaussian elimination on signatures. If an edge depends on those before it, its `members` are a cut, as a bit mask."""
+@njit(cache=True, nogil=True, inline="always")
+def _find_cuts(signature: Ints, lost: Ints, edges: int, basis: Ints, members: Ints) -> bool:
+    """Gaussian elimination. A lost edge whose `basis` is 0 closes a cut, of the edges in the bit mask `members`."""
     found = False
-    for new, edge in enumerate(edges):
-        basis[new], members[new] = net.signature[edge], 1 << new
+    for new in range(edges):
+        basis[new], members[new] = signature[lost[new]], 1 << new
         for old in range(new):
             if basis[new] ^ basis[old] < basis[new]:
                 basis[new] ^= basis[old]
                 members[new] ^= members[old]
-        closes_cut[new] = basis[new] == 0
-        found |= closes_cut[new]
+        found |= basis[new] == 0
     return found
 
 
-@njit(cache=True, nogil=True)
-def _is_dark(net: Arrays, edges: Ints, members: Ints, closes_cut: Bools, node: int) -> bool:
+@njit(cache=True, nogil=True, inline="always")
+def _is_dark(subtree: Ints, lost: Ints, edges: int, basis: Ints, members: Ints, node: int) -> bool:
     """A node is beyond a cut if its path up the spanning tree crosses the cut an odd number of times."""
-    for cut in range(len(edges)):
-        if closes_cut[cut]:
-            odd = False
-            for place, edge in enumerate(edges):
-                if members[cut] >> place & 1 and net.subtree[edge, 0] <= node < net.subtree[edge, 1]:
-                    odd = not odd
-            if odd:
-                return True
-    return False
+    dark = False
+    for cut in range(edges):
+        odd = False
+        for place in range(edges if basis[cut] == 0 else 0):
+            if members[cut] >> place & 1:
+                odd ^= subtree[lost[place], 0] <= node < subtree[lost[place], 1]
+        dark |= odd
+    return dark
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, inline="always")
 def _solve(system: Floats, size: int) -> bool:
     """Gauss-Jordan in place; the right-hand side, and then the solution, is column `size`."""
+    solved = True
     for column in range(size):
         pivot = column
         for row in range(column + 1, size):
             if abs(system[row, column]) > abs(system[pivot, column]):
                 pivot = row
-        if abs(system[pivot, column]) < 1e-13:
-            return False
-        divisor = system[pivot, column]
+        solved &= abs(system[pivot, column]) > 1e-13
+        inverse = 1 / system[pivot, column] if solved else 0.0
         for other in range(size + 1):
-            system[pivot, other], system[column, other] = system[column, other], system[pivot, other] / divisor
+            system[pivot, other], system[column, other] = system[column, other], system[pivot, other] * inverse
         for row in range(size):
             factor = system[row, column] * (row != column)
             for other in range(size + 1):
                 system[row, other] -= factor * system[column, other]
-    return True
+    return solved
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _add(flow: Floats, start: Floats, weight: float, plus: Floats, minus: Floats) -> None:
+def _accumulate(flow: Floats, factors: Floats, plus: int, minus: int, weight: float) -> None:
     for edge in range(len(flow)):
-        flow[edge] = start[edge] + weight * (plus[edge] - minus[edge])
+        flow[edge] += weight * (factors[plus, edge] - factors[minus, edge])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _accumulate(flow: Floats, weight: float, plus: Floats, minus: Floats) -> None:
-    for edge in range(len(flow)):
-        flow[edge] += weight * (plus[edge] - minus[edge])
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _peaks(flow: Floats, per_mw: Floats, per_percent: Floats, loading: Floats, severity: Floats) -> tuple[float, float]:
-    for edge in range(len(flow)):
-        loading[edge] = abs(flow[edge]) * per_mw[edge]
-        severity[edge] = loading[edge] * per_percent[edge]
-    # Floats that are not negative sort as their bits do, and a maximum of integers is vectorised.
-    loading_bits, severity_bits = loading.view(np.int64), severity.view(np.int64)
-    top_loading = top_severity = 0
-    for edge in range(len(flow)):
-        top_loading, top_severity = max(top_loading, loading_bits[edge]), max(top_severity, severity_bits[edge])
-    return np.int64(top_loading).view(np.float64), np.int64(top_severity).view(np.float64)
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _peak(
+    flow: Floats, factors: Floats, plus: Ints, minus: Ints, weight: Floats, scale: Floats, low: int, high: int
+) -> float:
+    """The largest scaled flow in a range of edges once the first two terms are added: one pass, with no writes."""
+    a, b, c, d, first, second = plus[0], minus[0], plus[1], minus[1], weight[0], weight[1]
+    top: Any = 0
+    for offset in range(high - low):
+        edge = np.uint64(low + offset)
+        after = flow[edge] + first * (factors[a, edge] - factors[b, edge])
+        after += second * (factors[c, edge] - factors[d, edge])
+        # Floats that are not negative sort as their bits do, and a maximum of integers is vectorised.
+        top = max(top, np.float64(abs(after) * scale[edge]).view(np.int64))
+    return np.int64(top).view(np.float64)
 
 
 @njit(cache=True, nogil=True)
-def _rescale(net: Arrays, node: int, running: Ints, per_mw: Floats) -> None:
+def _rescale(net: Arrays, node: int, running: Ints, severity_per_mw: Floats) -> None:
     """A node whose generators are all out is back at 1 pu, which changes the currents of its edges."""
     for edge in net.edges_at[net.first_at[node] : net.first_at[node + 1]]:
-        per_mw[edge] = 0.0
+        percent = 0.0
         for end in range(2):
             at = net.ends[edge, end]
-            vm_pu = net.end_vm_pu[edge, end] if at == 0 or running[at] else 1.0
-            per_mw[edge] = max(per_mw[edge], net.percent_per_mw[edge, end] / vm_pu)
+            percent = max(
+                percent, net.percent_per_mw[edge, end] / (net.end_vm_pu[edge, end] if not at or running[at] else 1)
+            )
+        severity_per_mw[edge] = percent / net.allowed_percent[edge]
 
 
-@njit(cache=True, nogil=True)
-def solve_sets(net: Arrays, factors: Floats, row_of: Ints, sets: Ints, with_edge: bool) -> Floats:
-    """A row of results for each row of elements, which is padded with -1. The loading is NaN if there is no solution."""
-    count, most = len(net.ends), 3 * sets.shape[1]
-    found = np.zeros((len(sets), 6))
-    per_mw = np.maximum(net.percent_per_mw[:, 0] / net.end_vm_pu[:, 0], net.percent_per_mw[:, 1] / net.end_vm_pu[:, 1])
-    per_percent, running = 1 / net.allowed_percent, net.generators.copy()
-    flow, loading, severity = np.empty(count), np.empty(count), np.empty(count)
+@njit(cache=True, nogil=True, error_model="numpy")
+def solve_sets(net: Arrays, factors: Floats, row_of: Ints, reach: Floats, sets: Ints, in_detail: bool) -> Floats:
+    """A row of results for each row of elements, which is padded with -1. The severity is NaN without a solution.
+
+    The loading and the critical edge are worked out only `in_detail`. `reach` may be empty; see `DcModel.all_factors`.
+    """
+    ends, subtree, base, signature, first_edge = net.ends, net.subtree, net.flow_mw, net.signature, net.first_edge
+    element_node, element_edges, element_mw, sums = net.element_node, net.element_edges, net.element_mw, net.before_node
+    found, most = np.zeros((len(sets), 6)), 3 * sets.shape[1]
+    per_end = net.percent_per_mw / net.end_vm_pu
+    intact = np.maximum(per_end[:, 0], per_end[:, 1]) / net.allowed_percent
+    scale, flow, running = intact.copy(), base.copy(), net.generators.copy()  # each set leaves them as it found them
     lost, basis, members = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
-    closes_cut, bounds, system = np.empty(most, np.bool_), np.empty(2 * most, np.int64), np.empty((most, most + 1))
-    # Terms to add: first the generators', whose weights are known, then one for each equation.
-    plus, minus, held, weight = (
-        np.empty(most, np.int64),
-        np.empty(most, np.int64),
-        np.empty(most, np.int64),
-        np.empty(most),
-    )
+    bounds, idle, system = np.empty(2 * most, np.int64), np.empty((3 * most, 2), np.int64), np.empty((most, most + 1))
+    # Terms to add, as rows of `factors`: first the generators', whose weights are known, then one for each equation.
+    plus, minus, weight = np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros(most)
+    held, stopped, reach_row = np.empty(most, np.int64), np.empty(most, np.int64), np.zeros(most, np.int64)
+    count, ceiling = len(base), np.empty(reach.shape[1])
+    leading = np.argmax(reach[-1]) * BLOCK if len(reach) else 0
     for row in range(len(sets)):
         edges = known = 0
-        for element in sets[row]:
-            if element >= 0 and net.element_node[element] >= 0:
-                plus[known], minus[known], weight[known] = 0, net.element_node[element], net.element_mw[element]
-                running[minus[known]] -= 1
+        for place in range(sets.shape[1]):
+            element = sets[row, place]
+            if element >= 0 and element_node[element] >= 0:
+                stopped[known], weight[known] = element_node[element], element_mw[element]
+                plus[known], minus[known] = row_of[0], row_of[stopped[known]]
+                running[stopped[known]] -= 1
                 known += 1
             for slot in range(3 if element >= 0 else 0):
-                if net.element_edges[element, slot] >= 0:
-                    lost[edges] = net.element_edges[element, slot]
+                if element_edges[element, slot] >= 0:
+                    lost[edges] = element_edges[element, slot]
                     edges += 1
-        out = lost[:edges]
-        islands, terms = _find_cuts(net, out, basis, members, closes_cut), known
-        for place, edge in enumerate(out):
-            a, b = net.ends[edge, 0], net.ends[edge, 1]
-            if closes_cut[place]:
-                a_dark, b_dark = _is_dark(net, out, members, closes_cut, a), _is_dark(net, out, members, closes_cut, b)
-                if a_dark and b_dark:
+
+        islands, terms = _find_cuts(signature, lost, edges, basis, members), known
+        for place in range(edges):
+            a, b = ends[lost[place], 0], ends[lost[place], 1]
+            if basis[place] == 0:
+                a_dark = _is_dark(subtree, lost, edges, basis, members, a)
+                if a_dark and _is_dark(subtree, lost, edges, basis, members, b):
                     continue
                 a, b = a if a_dark else b, 0
-            plus[terms], minus[terms], held[terms] = a, b, place
+            plus[terms], minus[terms], held[terms] = row_of[a], row_of[b], place
+            reach_row[terms] = lost[place] if basis[place] else count + a
             terms += 1
         size = terms - known
         for equation in range(size):
             place = held[known + equation]
-            edge = out[place]
-            system[equation, size] = -net.flow_mw[edge]
+            system[equation, size] = -base[lost[place]]
             for term in range(terms):
-                effect = factors[row_of[plus[term]], edge] - factors[row_of[minus[term]], edge]
+                effect = factors[plus[term], lost[place]] - factors[minus[term], lost[place]]
                 if term < known:
                     system[equation, size] -= weight[term] * effect
                 else:
-                    system[equation, term - known] = effect - (term - known == equation and not closes_cut[place])
+                    system[equation, term - known] = effect - (term - known == equation and basis[place] != 0)
         solved = _solve(system, size)
+        for term in range(known, max(terms, 2)):
+            weight[term] = system[term - known, size] if term < terms else 0.0
 
-        if not terms:
-            flow[:] = net.flow_mw
-        for term in range(terms):
-            share = weight[term] if term < known else system[term - known, size] * solved
-            if term:
-                _accumulate(flow, share, factors[row_of[plus[term]]], factors[row_of[minus[term]]])
-            else:
-                _add(flow, net.flow_mw, share, factors[row_of[plus[term]]], factors[row_of[minus[term]]])
-        for place, edge in enumerate(out):
-            flow[edge] = 0
-            bounds[2 * place], bounds[2 * place + 1] = net.subtree[edge, 0], net.subtree[edge, 1]
-        if islands:
-            for place in range(1, 2 * edges):  # insertion sort
-                while place and bounds[place] < bounds[place - 1]:
-                    bounds[place], bounds[place - 1] = bounds[place - 1], bounds[place]
-                    place -= 1
-            for place in range(2 * edges - 1):
-                low, high = bounds[place], bounds[place + 1]
-                if low < high and _is_dark(net, out, members, closes_cut, low):
-                    flow[net.first_edge[low] : net.first_edge[high]] = 0
-                    for column in range(3):
-                        found[row, LOST_LOAD + column] += net.before_node[high, column] - net.before_node[low, column]
+        # The edges that are lost or dark, as ranges. Between two bounds of subtrees, all nodes share their fate.
+        for place in range(edges):
+            idle[place, 0], idle[place, 1] = lost[place], lost[place] + 1
+        ranges = edges
+        for each in range(2 * edges if islands else 0):
+            place, bound = each, subtree[lost[each // 2], each % 2]
+            while place and bound < bounds[place - 1]:
+                bounds[place] = bounds[place - 1]
+                place -= 1
+            bounds[place] = bound
+        for place in range(2 * edges - 1 if islands else 0):
+            low, high = bounds[place], bounds[place + 1]
+            if low < high and _is_dark(subtree, lost, edges, basis, members, low):
+                idle[ranges, 0], idle[ranges, 1] = first_edge[low], first_edge[high]
+                ranges += 1
+                for column in range(3):
+                    found[row, LOST_LOAD + column] += sums[high, column] - sums[low, column]
         for term in range(known):
-            _rescale(net, minus[term], running, per_mw)
-            if not (islands and _is_dark(net, out, members, closes_cut, minus[term])):
+            _rescale(net, stopped[term], running, scale)
+            if not _is_dark(subtree, lost, edges, basis, members, stopped[term]):
                 found[row, LOST_GENERATION] += max(weight[term], 0)
-        found[row, LOADING], found[row, SEVERITY] = _peaks(flow, per_mw, per_percent, loading, severity)
-        found[row, CRITICAL_EDGE] = np.argmax(severity) if with_edge and found[row, SEVERITY] > 0 else -1
-        if not solved:
-            found[row, LOADING] = found[row, SEVERITY] = np.nan
+        for each in range(ranges):
+            for edge in range(idle[each, 0], idle[each, 1]):
+                scale[edge] = 0
+
+        for term in range(2, terms):
+            _accumulate(flow, factors, plus[term], minus[term], weight[term])
+        if known or terms > 2 or not len(reach):
+            peak = _peak(flow, factors, plus, minus, weight, scale, 0, count)
+        else:  # most blocks of edges cannot come near the peak of the block that is highest as given
+            peak = _peak(flow, factors, plus, minus, weight, scale, leading, min(leading + BLOCK, count))
+            one, other, first, second = reach_row[0], reach_row[1], abs(weight[0]), abs(weight[1])
+            for block in range(len(ceiling)):
+                ceiling[block] = reach[-1, block] + first * reach[one, block] + second * reach[other, block]
+            for block in range(len(ceiling)):
+                if ceiling[block] > peak:
+                    low, high = block * BLOCK, min(block * BLOCK + BLOCK, count)
+                    peak = max(peak, _peak(flow, factors, plus, minus, weight, scale, low, high))
+        found[row, SEVERITY] = peak if solved else np.nan
+        if in_detail:
+            for term in range(2):
+                _accumulate(flow, factors, plus[term], minus[term], weight[term])
+            severity, worst = np.abs(flow) * scale, found[row, SEVERITY]
+            found[row, LOADING] = (np.max(severity * net.allowed_percent) if worst else 0) if solved else np.nan
+            found[row, CRITICAL_EDGE] = np.argmax(severity) if worst > 0 else -1
+
+        for edge in range(len(flow) if in_detail or terms > 2 else 0):
+            flow[edge] = base[edge]
+        for each in range(ranges):
+            for edge in range(idle[each, 0], idle[each, 1]):
+                scale[edge] = intact[edge]
         for term in range(known):
-            running[minus[term]] += 1
+            running[stopped[term]] += 1
         for term in range(known):
-            _rescale(net, minus[term], running, per_mw)
+            _rescale(net, stopped[term], running, scale)
     return found

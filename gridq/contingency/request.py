@@ -70,7 +70,8 @@ class Request:
         ):
             raise InputError("--quadratic-form must be numbers, not all 0")
         if self.method == "screen":
-            if self.quantum != QuantumSettings() or self.reconstruct or vector or self.precision_bits:
+            chosen = (self.find, self.weights, self.execution) != ("similar", "susceptance", "auto")
+            if chosen or self.quantum != QuantumSettings() or self.reconstruct or vector or self.precision_bits:
                 raise InputError("screening runs no circuits; the quantum options need --method qssa")
         elif self.listed is not None or "gen" in self.elements or self.checkpoint or self.machines != Machines():
             raise InputError(

@@ -91,6 +91,8 @@ class Screening(Result):
     without_islands: tuple[Contingency, ...]
     base_violations: tuple[Violation, ...]
     critical: tuple[Critical, ...]
+    secure_by_dc_only: int
+    base_converged: bool | None  # None without AC
     ac: str
     ac_solver: str | None
     qssa: QssaRun | None
@@ -102,15 +104,18 @@ class Screening(Result):
     @property
     def secure(self) -> bool:
         """Whether every set was run and is secure; for QSSA, every find."""
+        if self.base_converged is False:
+            return False
         if self.counts:
             return self.counts.secure == self.scenarios
-        return all(each.status == "secure" for each in self.contingencies)
+        return bool(self.contingencies) and all(each.status == "secure" for each in self.contingencies)
 
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each listed set."""
+    def to_frame(self, without_islands: bool = False) -> pd.DataFrame:
+        """A row for each of `contingencies`, or of `without_islands`."""
         import pandas as pd
 
-        return pd.DataFrame(map(asdict, self.contingencies), columns=[each.name for each in fields(Contingency)])
+        rows = self.without_islands if without_islands else self.contingencies
+        return pd.DataFrame(map(asdict, rows), columns=[each.name for each in fields(Contingency)])
 
 
 @dataclass(frozen=True)

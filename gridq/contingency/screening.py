@@ -40,20 +40,17 @@ class Screener:
     @property
     def _keeps_factors(self) -> bool:
         """Sets of several elements meet every node again and again. Single ones need only their own factors."""
-        return (self.sets.x or 1) > 1 and 8 * self.model.arrays.generators.size * len(
-            self.model.branch
-        ) < _MOST_FACTOR_BYTES
+        size = 8 * len(self.model.arrays.generators) * len(self.model.branch)
+        return (self.sets.x or 1) > 1 and 0 < size < _MOST_FACTOR_BYTES
 
     @property
     def chunk_size(self) -> int:
         most = 16 if self.ac else 100_000_000 // (len(self.model.branch) + 500) if self._keeps_factors else 128
         return max(1, min(most, self.sets.count // 32))
 
-    def solve(self, sets: Ints, with_edge: bool) -> Floats:
-        factors = (
-            self.model.all_factors if self._keeps_factors and self.sets.count > 10_000 else self.model.factors_for(sets)
-        )
-        return kernel.solve_sets(self.model.arrays, *factors, np.array(sets), with_edge)
+    def solve(self, sets: Ints, in_detail: bool) -> Floats:
+        factors = self.model.all_factors if self._keeps_factors else self.model.factors_for(sets)
+        return kernel.solve_sets(self.model.arrays, *factors, np.array(sets), in_detail)
 
     def rows(self, sets: Ints) -> list[Contingency]:
         found, elements = self.solve(sets, True), self.model.elements
@@ -98,23 +95,20 @@ def _statuses(found: Floats) -> Ints:
 
 def _worst(found: Floats, status: Ints, top: int) -> Ints:
     """The same order as `Contingency.rank`, without sorting the rows that cannot be in the top."""
-    severity = found[:, kernel.SEVERITY]
-    keys = (
-        -found[:, kernel.LOST_LOAD].round(9).round(6),
-        ~np.isnan(severity),
-        status == 0,
-        -np.nan_to_num(severity).round(9),
-    )
-    among = np.arange(len(status))
+    severity, among = found[:, kernel.SEVERITY], np.arange(len(status))
+    lost_mw = found[:, kernel.LOST_LOAD].round(9).round(6)
     if 0 < top < len(among):
-        among = np.flatnonzero(keys[0] <= np.partition(keys[0], top - 1)[top - 1])
-    return among[np.lexsort([key[among] for key in reversed(keys)])[:top]]
+        key = -lost_mw if lost_mw.any() else -np.nan_to_num(severity.round(9), nan=np.inf) - 1e9 * (status > 0)
+        among = np.flatnonzero(key <= np.partition(key, top - 1)[top - 1])
+    severity = severity[among]
+    keys = -np.nan_to_num(severity).round(9), status[among] == 0, ~np.isnan(severity), -lost_mw[among]
+    return among[np.lexsort(keys)[:top]]
 
 
 def screen_all(screener: Screener, machines: Machines, checkpoint: Checkpoint | None, deadline: Deadline) -> Tally:
     """Chunks are merged in order, so the tally always covers the first sets, and does not depend on who ran them."""
     total = screener.sets.count
-    tally = (checkpoint and checkpoint.load()) or Tally.empty(len(screener.model.elements))
+    tally = (checkpoint and checkpoint.load(len(screener.model.elements))) or Tally.empty(len(screener.model.elements))
     screener.solve(
         screener.sets.take(0, 1), False
     )  # the factors and the kernel are made once, before threads share them

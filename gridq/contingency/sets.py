@@ -62,7 +62,8 @@ def outage_sets(model: DcModel, request: Request, origin: str) -> OutageSets:
         try:
             rows.append(list(dict.fromkeys(map(element, texts))))
         except InputError as error:
-            raise InputError(f"{where}: {error} in {origin}") from None
+            hint = " (a slack or a stopped generator cannot be lost)" * ("'gen'" in str(error))
+            raise InputError(f"{where}: {error} in {origin}{hint}") from None
         if not 0 < len(rows[-1]) <= MOST_OUTAGES:
             raise InputError(f"{where}: a set has 1 to {MOST_OUTAGES} elements")
     if not rows:

@@ -83,7 +83,10 @@ class Similarity:
         graph, request, seconds = self.graph, self._request, None
         if not request.samples:
             execution, bits = self._execution()
-            found = execution if graph.sets <= MOST_SETS else None, graph.encoding, graph.search_qubits(bits), bits
+            fits = graph.sets <= MOST_SETS and (
+                execution == "emulated" or graph.search_qubits(bits) <= _MOST_SEARCH_QUBITS
+            )
+            found = execution if fits else None, graph.encoding, graph.search_qubits(bits), bits
             return QssaNeeds(
                 self._grid.origin,
                 graph.sets,
@@ -185,8 +188,10 @@ class Similarity:
             for rank in ranks
         ]
         warnings += backend.notes
-        if settings.noisy:
-            warnings.append("The order is that of noisy estimates: compare estimated_distance with distance.")
+        hits = distance[ranks].min(initial=np.inf) / graph.scale / graph.sets * samples[0].counts.sum()
+        if settings.noisy or hits < 100:
+            cause = "noise" if settings.noisy else f"too few --shots (a set has as few as {hits:.0f} hits)"
+            warnings.append(f"The order may be wrong through {cause}: compare estimated_distance with distance.")
         facts = {
             "algorithm": "reconstruction",
             "execution": "circuit",

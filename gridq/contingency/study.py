@@ -39,6 +39,8 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
         warnings.append(
             f"As in pandapower, DC power flows leave out {grid.injections.labels(ignored)}; AC ones do not."
         )
+    if len(idle := sets.candidates[~model.in_service[sets.candidates]]):
+        warnings.append(f"Already out of service, so losing it changes nothing: {model.elements.labels(idle)}.")
     if request.method == "qssa":
         from gridq.contingency.similarity import Similarity
 
@@ -48,7 +50,9 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
 
     ac = None if request.ac == "none" else AcCheck(net, grid, model, limits)
     if ac and not ac.base.converged[0]:
-        warnings.append("The AC power flow of the intact grid does not converge.")
+        warnings.append(
+            "The AC power flow of the intact grid does not converge, so no set can be trusted to be secure."
+        )
     started, deadline = clock.now(), Deadline.after(request.time_limit or np.inf)
     counts, critical, run = None, [], None
     if request.method == "qssa":
@@ -60,10 +64,19 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
         scenarios = similarity.graph.sets
     else:
         screener = Screener(grid, model, sets, request.top, ac if request.ac == "all" else None)
-        checkpoint = Checkpoint(request.checkpoint, grid, limits, sets, request) if request.checkpoint else None
+        checkpoint = Checkpoint(request.checkpoint, net, grid, limits, sets, request) if request.checkpoint else None
         tally = screen_all(screener, request.machines, checkpoint, deadline)
         if ac and request.ac == "top":
-            tally = _confirm_worst(tally, sets, ac)
+            dc_secure, tally = (
+                {row.outage for _, row in tally.worst if row.status == "secure"},
+                _confirm_worst(tally, sets, ac),
+            )
+            if overturned := sum(row.outage in dc_secure and row.status != "secure" for _, row in tally.worst):
+                warnings.append(
+                    f"AC power flow condemned {overturned} that DC had passed; use --ac all to check the rest."
+                )
+        if request.ac != "all" and (request.vmin or request.vmax):
+            warnings.append("--vmin and --vmax apply only to the sets that get an AC power flow; use --ac all.")
         rows, scenarios = [row for _, row in tally.worst], sets.count
         counts = Counts(*tally.counts, not_run=scenarios - tally.done)  # type: ignore[misc]
         leaders = [each for each in np.argsort(-np.array(tally.involved), kind="stable")[:20] if tally.involved[each]]
@@ -71,6 +84,7 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
             Critical(model.elements.label(each), model.elements.name[each], tally.involved[each]) for each in leaders
         ]
     as_given = violations(grid, limits, ac.base) if ac and ac.base.converged[0] else _dc_violations(grid, model, limits)
+    confirmed = sum(row.status == "secure" and bool(row.ac_converged) for row in rows)
     return Screening(
         case=origin,
         x=sets.x,
@@ -80,6 +94,8 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
         without_islands=tuple(row for row in rows if row.status in ("violated", "diverged"))[: request.top],
         base_violations=as_given,
         critical=tuple(critical),
+        secure_by_dc_only=counts.secure - confirmed if counts and request.ac != "all" else 0,
+        base_converged=bool(ac.base.converged[0]) if ac else None,
         ac=request.ac,
         ac_solver=ac.solver if ac else None,
         qssa=run,

@@ -68,7 +68,8 @@ def _qssa_lines(run: QssaRun) -> list[str]:
     if run.algorithm == "reconstruction":
         where = f"on {run.backend}" if run.job_ids else f"simulated on {run.backend}"
         found = [
-            f"Reconstructed {goal}, from {run.shots:,} shots {where}: {run.qubits} qubits, {run.two_qubit_gates:,} two-qubit gates."
+            f"Reconstructed {goal}, from {run.shots:,} shots {where}.",
+            f"{run.qubits} qubits, {run.two_qubit_gates:,} two-qubit gates.",
         ]
     else:
         how = "simulated gate by gate" if run.execution == "circuit" else "emulated exactly, not run as a circuit"
@@ -81,7 +82,8 @@ def _qssa_lines(run: QssaRun) -> list[str]:
         )
     if run.classical_outage:
         found.append(
-            f"Classical answer, by {run.classical_method}: {' + '.join(run.classical_outage)} at {run.classical_distance:.6g}."
+            f"Classical answer, by {run.classical_method}: "
+            f"{' + '.join(run.classical_outage)} at {run.classical_distance:.6g}."
         )
     else:
         found.append("The time ran out before the classical answer.")
@@ -89,15 +91,17 @@ def _qssa_lines(run: QssaRun) -> list[str]:
 
 
 def _method(found: Screening) -> list[str]:
-    ac = {"top": "the listed sets were confirmed", "all": "every set was confirmed"}.get(found.ac)
-    found_by = (
-        f"DC power flow; {ac} by AC ({found.ac_solver})." if ac else "DC power flow alone: voltages were not checked."
-    )
-    return [
-        *(_qssa_lines(found.qssa) if found.qssa else []),
-        found_by,
-        *["The time limit cut the run short."] * found.cut_short,
-    ]
+    said = _qssa_lines(found.qssa) if found.qssa else []
+    confirmed = sum(row.ac_converged is not None for row in (*found.contingencies, *_further(found)))
+    if found.ac == "all" and found.counts:
+        said.append("Every set that was run had an AC power flow.")
+    else:
+        said.append(f"DC power flow, and AC power flow for {count(confirmed, 'listed set')}.")
+    if found.secure_by_dc_only:
+        said.append(
+            f"{found.secure_by_dc_only:,} secure sets had no AC flow, so their voltages are unchecked: see --ac all."
+        )
+    return said + ["The time limit cut the run short."] * found.cut_short
 
 
 def text(found: Screening) -> str:
@@ -114,12 +118,10 @@ def text(found: Screening) -> str:
 
 def csv(found: Screening) -> str:
     def cell(value: object) -> object:
-        return "; ".join(part or "" for part in value) if isinstance(value, tuple) else value
+        return "; ".join(part or "" for part in value) * any(value) if isinstance(value, tuple) else value
 
     names = [each.name for each in fields(Contingency)]
-    return csv_text(
-        names, [[cell(getattr(row, name)) for name in names] for row in (*found.contingencies, *_further(found))]
-    )
+    return csv_text(names, [[cell(getattr(row, name)) for name in names] for row in found.contingencies])
 
 
 def html(found: Screening) -> str:

@@ -50,11 +50,13 @@ def speed():
         seconds, megabytes = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         per_set[name] = seconds / found.scenarios
         print(
-            f"| {name} N-{x} | {found.scenarios:,} | {found.counts.islanding:,} | {seconds:.1f} | {1e6 * per_set[name]:.2f} | {megabytes:.0f} |"
+            f"| {name} N-{x} | {found.scenarios:,} | {found.counts.islanding:,} "
+            f"| {seconds:.1f} | {1e6 * per_set[name]:.2f} | {megabytes:.0f} |"
         )
     theirs = lightsim_seconds_per_set(networks.case1354pegase())
     print(
-        f"\nlightsim2grid on case1354pegase N-2: {1e6 * theirs:.0f} µs a set, {theirs / per_set['case1354pegase']:.0f} times as long"
+        f"\nlightsim2grid on case1354pegase N-2: {1e6 * theirs:.0f} µs a set, "
+        f"{theirs / per_set['case1354pegase']:.0f} times as long"
     )
 
 
@@ -79,7 +81,8 @@ def distance():
             violated = np.array([row.status == "violated" for row in rows])[whole]
             leading = violated[np.argsort(-distances)[:20]].mean()
             print(
-                f"| {name} | {weights} | {spearmanr(distances, loading)[0]:.2f} | {leading:.0%} | {violated.mean():.0%} |"
+                f"| {name} | {weights} | {spearmanr(distances, loading)[0]:.2f} | {leading:.0%} "
+                f"| {violated.mean():.0%} |"
             )
 
 
@@ -94,7 +97,8 @@ def search():
             calls = np.mean([(run.qssa.oracle_calls, run.qssa.calls_to_first_find) for run in runs], axis=0)
             first = runs[0]
             print(
-                f"| {name} | {first.scenarios:,} | {find} | {optimal} | {calls[0]:.0f} | {calls[1]:.0f} | {first.qssa.qubits} | {first.qssa.precision_bits} |"
+                f"| {name} | {first.scenarios:,} | {find} | {optimal} | {calls[0]:.0f} "
+                f"| {calls[1]:.0f} | {first.qssa.qubits} | {first.qssa.precision_bits} |"
             )
 
 

@@ -76,6 +76,10 @@ def test_a_checkpoint_of_format_1_opens_and_refuses_other_work(tmp_path):
     with pytest.raises(gridq.InputError, match="different request"):
         gridq.screen(CASE, 2, top=2, checkpoint=tmp_path)
     net = pp.from_json(str(CASE))
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    with pytest.raises(gridq.InputError, match="different grid"):
+        gridq.screen(net, top=2, checkpoint=tmp_path)
+    net.user_pf_options = {}
     net.load.loc[0, "p_mw"] += 0.01
     with pytest.raises(gridq.InputError, match="different grid"):
         gridq.screen(net, top=2, checkpoint=tmp_path)

@@ -12,6 +12,11 @@ import pandapower.networks as networks
 import pytest
 
 import gridq
+from gridq.combinations import combinations as by_rank
+from gridq.contingency.dc import DcModel
+from gridq.contingency.kernel import solve_sets
+from gridq.grid.convert import to_grid
+from gridq.grid.limits import Limits
 from tests.grid.test_flow import everything
 from tests.grids import CASES, feeder, random_net, shuffled
 
@@ -159,6 +164,31 @@ def test_the_command(run, tmp_path):
 
 
 def test_sets_come_in_lexicographic_order():
-    from gridq.combinations import combinations as by_rank
-
     assert by_rank(9, 4, 17, 100).tolist() == list(map(list, combinations(range(9), 4)))[17:117]
+
+
+@pytest.mark.parametrize("name", ["case118", "case300"])
+def test_skipping_blocks_of_edges_changes_no_severity(name):
+    net = getattr(networks, name)()
+    pp.rundcpp(net, numba=False)
+    net.line.max_i_ka = net.res_line.i_ka * np.random.default_rng(0).uniform(1, 3, len(net.line)) + 0.1
+    grid = to_grid(net, name)
+    model = DcModel(grid, Limits.of(grid))
+    sets = by_rank(len(model.elements), 2, 0, comb(len(model.elements), 2))
+    factors, row_of, reach = model.all_factors
+    plain = solve_sets(model.arrays, factors, row_of, reach[:0], sets, False)
+    np.testing.assert_allclose(solve_sets(model.arrays, factors, row_of, reach, sets, False), plain, rtol=1e-12)
+
+
+def test_sets_without_an_ac_flow_are_counted_and_a_grid_without_a_solution_is_not_secure():
+    net = networks.case30()
+    top, every = gridq.screen(net, top=2), gridq.screen(net, ac="all")
+    assert (top.counts.secure, top.secure_by_dc_only, every.counts.secure, every.secure_by_dc_only) == (38, 38, 21, 0)
+    found = gridq.screen(feeder([(0, 1), (0, 1)], {1: 90}, length_km=12, max_i_ka=9), top=0)
+    assert (found.counts.secure, found.base_converged, found.secure) == (2, False, False)
+
+
+def test_a_generator_on_a_dead_bus_loses_nothing():
+    net = networks.case9()
+    pp.create_gen(net, pp.create_bus(net, 345), 50)
+    assert gridq.screen(net, list=[["gen:2"]], ac="none").contingencies[0].lost_generation_mw == 0

@@ -21,7 +21,8 @@ def chance_below(label: Floats, threshold: int, bits: int) -> Floats:
     if 2 * last + 1 >= size:
         return np.ones(len(label))
     if size <= 256:
-        return sum(np.sinc(label - y) ** 2 / np.sinc((label - y) / size) ** 2 for y in range(-last, last + 1))
+        each = (np.sinc(label - y) ** 2 / np.sinc((label - y) / size) ** 2 for y in range(-last, last + 1))
+        return sum(each, np.zeros(len(label)))
     # The kernel is sin²(πt) / (M sin(πδ/M))². Its pole 1/δ² sums by Hurwitz's zeta function, and the rest is smooth.
     height, inside = (np.sin(np.pi * (label % 1)) / np.pi) ** 2, label < last + 0.5
     near = zeta(2, np.where(inside, last + 1 - label, label - last))

@@ -54,7 +54,7 @@ def test_dicke_states(qubits, ones):
         ("case4gs", 2, True),
         ("case4gs", 3, False),
         ("case9", 1, True),
-        ("case9", 2, False),
+        pytest.param("case9", 2, False, marks=pytest.mark.slow),
     ],
 )
 def test_amplitudes_give_every_distance(name, x, indexed):

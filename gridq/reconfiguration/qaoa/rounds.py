@@ -44,7 +44,7 @@ def rounds(
     """`centre` gives the core's best tree so far. After `idle` passes without gain, the choice of moves is looser."""
     core = model.core
     if scheme.encoding == "trees":
-        yield from _tree_rounds(scheme, model, centre, rng)
+        yield from _tree_rounds(scheme, model, centre, idle, rng)
         return
     if not core.loops:
         return
@@ -68,10 +68,10 @@ def rounds(
 
 
 def _tree_rounds(
-    scheme: Scheme, model: Reduction, centre: Callable[[], Bools], rng: np.random.Generator
+    scheme: Scheme, model: Reduction, centre: Callable[[], Bools], idle: int, rng: np.random.Generator
 ) -> Iterator[list[Encoded]]:
-    """A window for each open edge in turn."""
-    most, seen = TREE_BUDGET[scheme.mixer][1], set()
+    """A window for each open edge in turn. Stuck, it takes larger ones, which can move one more loop at once."""
+    most, seen = TREE_BUDGET[scheme.mixer][1] * (4 if idle >= 2 else 1), set()
     for tie in rng.permutation(np.flatnonzero(~model.start)):
         closed = centre()
         if closed[tie]:  # an earlier window has moved this open point

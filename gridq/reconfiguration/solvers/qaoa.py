@@ -27,7 +27,7 @@ _SLOW_SHOTS, _SLOW_FROM_QUBITS = 8, 17  # a noisy simulation this wide takes sec
 
 
 def most_passes(scheme: Scheme) -> int:
-    return 12 if scheme.encoding == "trees" else 40
+    return 16 if scheme.encoding == "trees" else 40
 
 
 def solve(problem: Problem, request: Request, rng: np.random.Generator, deadline: Deadline, backend: Backend) -> Answer:
@@ -83,7 +83,7 @@ class _Search:
                 self._one_pass(model, idle)
             after = judge.score(self._centre)
             idle = idle + 1 if after[:3] == before[:3] and after.cost_kw >= before.cost_kw * (1 - 1e-5) else 0
-            done = idle == (2 if scheme.encoding == "trees" else 3) or (whole and after.violation == 0)
+            done = idle == 3 or (whole and after.violation == 0)
             if done or self._deadline.expired():
                 return
             if after.violation > 0:

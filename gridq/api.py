@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -32,6 +33,14 @@ def _path(name: str, given: object) -> Path | None:
     if given is None or isinstance(given, str | os.PathLike):
         return None if given is None else Path(given)
     raise InputError(f"{name} must be a path, not a {type(given).__name__}")
+
+
+def _grouped(options: dict[str, Any]) -> dict[str, Any]:
+    """The keywords, with those that the studies share gathered into `quantum` and `machines`."""
+    own: dict[str, Any] = options | {name: _path(name, options[name]) for name in ("job_dir", "export_circuits")}
+    quantum = QuantumSettings(**{each.name: own.pop(each.name) for each in fields(QuantumSettings) if each.name in own})
+    machines = Machines(own.pop("workers"), own.pop("scheduler"))
+    return own | {"quantum": quantum, "machines": machines}
 
 
 def reconfigure(
@@ -76,9 +85,8 @@ def reconfigure(
     """
     options = {name: value for name, value in locals().items() if name != "net_or_path"}
     options |= {name: _elements(options[name]) for name in ("lock", "outage")}
-    options |= {name: _path(name, options[name]) for name in ("profile", "job_dir", "export_circuits")}
-    quantum = QuantumSettings(**{each.name: options.pop(each.name) for each in fields(QuantumSettings)})
-    request = Request(machines=Machines(options.pop("workers"), options.pop("scheduler")), quantum=quantum, **options)
+    options["profile"] = _path("profile", profile)
+    request = Request(**_grouped(options))
     # The matrices here are small: more BLAS threads only contend with the solvers, and change sums in their last digit.
     with threadpool_limits(1, "blas"):
         study = Study(net_or_path, request)
@@ -131,7 +139,7 @@ def screen(
     Returns a Screening, or with `dry_run` a QssaNeeds. The net or file is left unchanged.
     """
     options = {name: value for name, value in locals().items() if name != "net_or_path"}
-    options |= {name: _path(name, options[name]) for name in ("checkpoint", "job_dir", "export_circuits")}
+    options["checkpoint"] = _path("checkpoint", checkpoint)
     options["elements"] = tuple(kind.strip().lower() for each in _elements(elements) for kind in each.split(","))
     options["quadratic_form"] = (
         None
@@ -146,9 +154,5 @@ def screen(
         if isinstance(listed, str) or not isinstance(listed, Iterable)
         else tuple(map(_elements, listed))
     )
-    quantum = QuantumSettings(
-        **{each.name: options.pop(each.name) for each in fields(QuantumSettings) if each.name in options}
-    )
-    machines = Machines(options.pop("workers"), options.pop("scheduler"))
     with threadpool_limits(1, "blas"):
-        return run_study(net_or_path, ScreenRequest(listed=listed, quantum=quantum, machines=machines, **options))
+        return run_study(net_or_path, ScreenRequest(listed=listed, **_grouped(options)))

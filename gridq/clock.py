@@ -79,6 +79,3 @@ class Deadline:
         self.cut = True
         if self.parent:
             self.parent.mark_cut()
-
-    def cancel(self) -> None:
-        self.end_s = now()

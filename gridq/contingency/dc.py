@@ -125,6 +125,7 @@ class DcModel:
         end_vm_pu[by_power] = 1
         self.loading_percent = np.abs(flow_mw) * (per_mw / end_vm_pu).max(axis=1)
         limit = limits.loading_percent[branch]
+        first_at, edges_at = incidence(nodes, ends)
         self.arrays = Arrays(
             ends=ends,
             flow_mw=flow_mw,
@@ -140,8 +141,8 @@ class DcModel:
             element_mw=np.array([0.0] * len(flags) + [made_mw[index] for index in generators.index])
             * np.append(np.ones(len(flags)), supplied[generators.bus]),
             generators=np.bincount(node[generators.bus], minlength=nodes),
-            first_at=incidence(nodes, ends)[0],
-            edges_at=incidence(nodes, ends)[1],
+            first_at=first_at,
+            edges_at=edges_at,
         )
 
     def __getstate__(self) -> dict[str, Any]:

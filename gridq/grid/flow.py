@@ -59,6 +59,11 @@ class PowerFlow(Protocol):
         """One flow for each row of states, with that row's factors on the injections."""
 
 
+def flows_per_batch(grid: Grid) -> int:
+    """How many flows to hold at once, so that memory stays small however many are asked for."""
+    return max(1, 300_000 // len(grid.buses))
+
+
 def state_column(table: str) -> str:
     return "closed" if table == "switch" else "in_service"
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridq.arrays import Bools, Floats
-from gridq.grid.flow import PowerFlow
+from gridq.grid.flow import PowerFlow, flows_per_batch
 from gridq.grid.limits import TOLERANCE
 from gridq.grid.profile import MOST_EXACT_PERIODS, Profile
 from gridq.grid.violations import extremes, violations
@@ -15,7 +15,6 @@ from gridq.reconfiguration.result import Figures
 from gridq.reconfiguration.study import Study
 from gridq.results import known
 
-_BUS_FLOWS_PER_BATCH = 300_000
 _MOST_RECOMPUTED_PERIODS = 6
 
 
@@ -82,7 +81,7 @@ def _scan(study: Study, profile: Profile, flow: PowerFlow, state: Bools) -> tupl
     """A flow for every period. Returns the periods worth recomputing, those that break limits, and the energy loss."""
     grid, count = study.grid, len(profile.hours)
     loss_kw, figures = np.empty(count), np.empty((count, 3))
-    size = max(1, _BUS_FLOWS_PER_BATCH // len(grid.buses))
+    size = flows_per_batch(grid)
     peaks: list[Floats] = []  # by batch: each limit's greatest excess, and its period
     for first in range(0, count, size):
         rows = slice(first, min(first + size, count))

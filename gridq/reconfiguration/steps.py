@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridq.arrays import Bools
-from gridq.grid.flow import Flows
+from gridq.grid.flow import Flows, flows_per_batch
 from gridq.grid.model import TRANSFORMERS, Grid
 from gridq.grid.violations import extremes, violations
 from gridq.reconfiguration.order import Move
@@ -18,7 +18,6 @@ from gridq.results import known
 
 # Across an open point, differences from these up earn a warning.
 _VOLTAGE_PU, _NO_LOAD_VOLTAGE_PU, _ANGLE_DEGREE = 0.01, 0.002, 1.0
-_BUS_FLOWS_PER_BATCH = 300_000
 _OUT_OF_PHASE_DEGREE = 20  # short of the least step between vector groups
 _OUT_OF_PHASE = "The two sides are out of phase: closing this live is a short circuit."
 _DIVERGES = "The power flow does not converge after this step."
@@ -37,7 +36,7 @@ def bare_action(grid: Grid, device: int, closed: bool, purpose: str) -> Action:
 
 
 def _flows_of(problem: Problem, states: list[Bools]) -> Iterator[Flows]:
-    size = max(1, _BUS_FLOWS_PER_BATCH // len(problem.judge.grid.buses))
+    size = flows_per_batch(problem.judge.grid)
     for first in range(0, len(states), size):
         flows = problem.judge.flow.solve(np.array(states[first : first + size]))
         yield from (flows.take(slice(row, row + 1)) for row in range(len(flows.loss_kw)))

@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING, Any
 from gridq.errors import GridqError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from gridq.api import inspect, reconfigure, screen
+    from gridq.api.contingency import screen
+    from gridq.api.problems import maintenance, place, route, solve
+    from gridq.api.reconfiguration import inspect, reconfigure
     from gridq.contingency.result import QssaNeeds, Screening
-    from gridq.reconfiguration.result import DryRun, Inspection, OutageTable, Plan
+    from gridq.problems.result import Maintenance, Placement, Routing, Solution
+    from gridq.quantum.result import DryRun
+    from gridq.reconfiguration.result import Inspection, OutageTable, Plan
 
 __version__ = "0.1.0"
 __all__ = [
@@ -19,20 +23,38 @@ __all__ = [
     "GridqError",
     "InputError",
     "Inspection",
+    "Maintenance",
     "OutageTable",
+    "Placement",
     "Plan",
     "QssaNeeds",
+    "Routing",
     "Screening",
+    "Solution",
     "SolverError",
     "inspect",
+    "maintenance",
+    "place",
     "reconfigure",
+    "route",
     "screen",
+    "solve",
 ]
+_HOMES = {
+    "api.contingency": ("screen",),
+    "api.problems": ("maintenance", "place", "route", "solve"),
+    "api.reconfiguration": ("inspect", "reconfigure"),
+    "contingency.result": ("QssaNeeds", "Screening"),
+    "problems.result": ("Maintenance", "Placement", "Routing", "Solution"),
+    "quantum.result": ("DryRun",),
+    "reconfiguration.result": ("Inspection", "OutageTable", "Plan"),
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return getattr(import_module("gridq.api"), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"gridq.{module}"), name)
     raise AttributeError(f"module 'gridq' has no attribute {name!r}")
 
 

@@ -9,6 +9,10 @@ class InputError(GridqError):
     """A file, a grid or an option cannot be used as given."""
 
 
+class TooLargeError(InputError):
+    """A problem is past what one solver can take; another may still solve it."""
+
+
 class SolverError(GridqError):
     """A solver or a backend failed, and there is no answer to give."""
 

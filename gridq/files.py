@@ -1,40 +1,10 @@
-"""Reading users' text files, and writing outputs whole or not at all."""
+"""Writing outputs whole or not at all."""
 
-import codecs
-import gzip
 import os
 import uuid
-import zlib
 from pathlib import Path
 
 from gridq.errors import InputError
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def read_text(path: Path) -> str:
-    """The text of a file, which may be gzipped, in UTF-8 or in the encoding that its byte-order mark names."""
-    try:
-        data = path.read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.decompress(data)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: is not UTF-8 text (at byte {error.start}); save it as UTF-8") from error
-    if "\0" in text:
-        raise InputError(f"{path}: is binary, or UTF-16 without a byte-order mark; save it as UTF-8")
-    if not text.strip():
-        raise InputError(f"{path}: the file is empty")
-    return text
 
 
 def _is_stream(path: Path) -> bool:

@@ -19,9 +19,8 @@ total = pulp.lpSum
 _Status = highspy.HighsModelStatus
 _NONE_LEFT = (_Status.kInfeasible, _Status.kObjectiveBound)
 
-# A search starts with a good incumbent, so its time is better spent on the bound than on HiGHS's heuristics.
-_OPTIONS = {
-    "mip_improving_solution_save": True,
+# With a good incumbent, time is better spent on the bound than on HiGHS's heuristics.
+_BOUND_ONLY = {
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 2,
@@ -55,7 +54,8 @@ class Square:
 class Model:
     """A minimisation, written in PuLP. HiGHS keeps it between solves, so that later rows do not cost a fresh start."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_incumbent: bool = True) -> None:
+        self._options = _BOUND_ONLY if has_incumbent else {}
         self._problem = pulp.LpProblem("gridq", pulp.LpMinimize)
         self._variables: list[Variable] = []
         self._highs: highspy.Highs | None = None
@@ -84,7 +84,7 @@ class Model:
         for variable in self._variables:  # PuLP passes on only the variables that it sees used
             objective.setdefault(variable, 0.0)
         self._problem.setObjective(objective)
-        solver = pulp.HiGHS(mip=False, msg=False, threads=1, **_OPTIONS)
+        solver = pulp.HiGHS(mip=False, msg=False, threads=1, mip_improving_solution_save=True, **self._options)
         solver.createAndConfigureSolver(self._problem)
         solver.buildSolverModel(self._problem)
         self._highs = self._problem.solverModel

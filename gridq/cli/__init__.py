@@ -8,6 +8,7 @@ import click
 
 import gridq
 from gridq.cli.contingency import contingency
+from gridq.cli.problems import maintenance, place, route, solve
 from gridq.cli.reconfigure import inspect, reconfigure
 from gridq.errors import GridqError, InputError
 from gridq.report.format import printable
@@ -28,9 +29,8 @@ def cli() -> None:
     """
 
 
-cli.add_command(reconfigure)
-cli.add_command(contingency)
-cli.add_command(inspect)
+for command in (reconfigure, contingency, place, maintenance, route, solve, inspect):
+    cli.add_command(command)
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

@@ -6,16 +6,14 @@ from typing import Any
 import click
 
 import gridq
-from gridq.cli.options import backend_options, limit_options, machine_options, seed_option
+from gridq.cli.options import backend_options, choice_option, limit_options, machine_options, seed_option
 from gridq.cli.output import FILE, check_files, deliver, json_option, progress
 from gridq.contingency.request import CHOICES
 from gridq.errors import InputError
 
 
 def _choice(name: str, explanation: str) -> Any:
-    return click.option(
-        f"--{name}", type=click.Choice(CHOICES[name]), default=CHOICES[name][0], show_default=True, help=explanation
-    )
+    return choice_option(name, CHOICES[name], explanation)
 
 
 def _numbers(text: str) -> list[float]:

@@ -12,26 +12,26 @@ from gridq.quantum.settings import DEVICE_SECONDS
 Command = Callable[..., Any]
 
 
-def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
 
 
-limit_options = _together(
+limit_options = together(
     click.option("--vmin", type=float, metavar="PU", help="Lowest voltage. Default: the file's min_vm_pu, else 0.9."),
     click.option("--vmax", type=float, metavar="PU", help="Highest voltage. Default: the file's max_vm_pu, else 1.1."),
     click.option(
         "--max-loading", type=float, metavar="PERCENT", help="Default: the file's max_loading_percent, else 100."
     ),
 )
-machine_options = _together(
+machine_options = together(
     click.option("--workers", type=int, metavar="N", help="Share the outages among a local cluster of N processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Share the outages among the workers of this dask scheduler."),
 )
-qaoa_options = _together(
+qaoa_options = together(
     click.option("--layers", type=int, metavar="P", help="QAOA layers. The default suits the mixer and backend."),
-    click.option("--qubits", type=int, metavar="N", help="Use one window of up to N qubits at a time."),
+    click.option("--qubits", type=int, metavar="N", help="Search at most N qubits' worth at a time."),
 )
-backend_options = _together(
+backend_options = together(
     click.option(
         "--backend", default="sim", metavar="NAME", help="sim (default, built in), aer, fake:fez, ibm or ibm:NAME."
     ),
@@ -52,3 +52,13 @@ backend_options = _together(
 seed_option = click.option(
     "--seed", type=int, default=0, metavar="N", help="The same seed gives the same answer. Default: 0."
 )
+time_limit_option = click.option(
+    "--time-limit", type=float, default=60.0, metavar="S", help="Seconds for the whole search. Default: 60."
+)
+
+
+def choice_option(name: str, choices: tuple[str, ...], explanation: str) -> Callable[[Command], Command]:
+    """The first choice is the default."""
+    return click.option(
+        f"--{name}", type=click.Choice(choices), default=choices[0], show_default=True, help=explanation
+    )

@@ -6,7 +6,14 @@ from typing import Any
 import click
 
 import gridq
-from gridq.cli.options import backend_options, limit_options, machine_options, qaoa_options, seed_option
+from gridq.cli.options import (
+    backend_options,
+    limit_options,
+    machine_options,
+    qaoa_options,
+    seed_option,
+    time_limit_option,
+)
 from gridq.cli.output import FILE, check_files, deliver, json_option, progress
 from gridq.errors import InputError, SolverError
 from gridq.reconfiguration.qaoa.scheme import ENCODINGS, MIXERS, STARTS
@@ -51,7 +58,7 @@ _lock_option = click.option(
 @qaoa_options
 @backend_options
 @seed_option
-@click.option("--time-limit", type=float, default=60.0, metavar="S", help="Seconds for the whole search. Default: 60.")
+@time_limit_option
 @json_option
 @click.option("--save-net", type=FILE, help="Write the grid with the plan carried out, as pandapower JSON.")
 @click.option("--csv", "csv_file", type=FILE, help="Write the actions, or the table of outages, as CSV.")

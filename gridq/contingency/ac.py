@@ -1,49 +1,24 @@
-"""AC confirmation of outage sets: by lightsim2grid where its answer checks out, else by pandapower."""
+"""AC confirmation of outage sets."""
 
 from __future__ import annotations
 
-import copy
-import threading
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
 
-import numpy as np
 import pandapower as pp
 
-from gridq.arrays import Bools, Complexes, Ints
-from gridq.contingency.dc import MARGIN_POINTS, DcModel
+from gridq.arrays import Ints
+from gridq.contingency.dc import DcModel
 from gridq.contingency.result import Contingency
-from gridq.grid.flow import Flows, PandapowerFlow
 from gridq.grid.limits import Limits
 from gridq.grid.model import Grid
-from gridq.grid.read import quiet_pandapower
+from gridq.grid.outage_flow import OutageFlow
 from gridq.grid.violations import extremes, violations
 
-MARGIN_PU = 0.005  # by which a voltage that is outside its band as given must worsen to count
-_LOCK = threading.Lock()  # lightsim2grid's model is changed in place
-_LIGHTSIM_NAMES = {"line": "powerline", "trafo": "trafo", "gen": "gen"}
 
-
-class AcCheck:
+class AcCheck(OutageFlow):
     def __init__(self, net: pp.pandapowerNet, grid: Grid, model: DcModel, limits: Limits) -> None:
-        self._net, self._grid, self._model, self._stated = net, grid, model, limits
-        self._exact = PandapowerFlow(net, grid)
-        self.base = self._exact.solve(grid.devices.closed[None])
-        vm_pu, loading = np.abs(self.base.voltage_pu[0]), self.base.loading_percent(grid)[0]
-        self._allowed = Limits(
-            np.where(vm_pu < limits.vmin_pu - 1e-8, vm_pu - MARGIN_PU, limits.vmin_pu),
-            np.where(vm_pu > limits.vmax_pu + 1e-8, vm_pu + MARGIN_PU, limits.vmax_pu),
-            np.where(loading > limits.loading_percent, loading + MARGIN_POINTS, limits.loading_percent),
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_lightsim"}
-
-    @property
-    def solver(self) -> str:
-        with _LOCK:
-            return "lightsim2grid" if self._lightsim else "pandapower"
+        super().__init__(net, grid, limits)
+        self._model, self._stated = model, limits
 
     def confirm(self, row: Contingency, elements: Ints) -> Contingency:
         """AC has the last word on the status, except that an island stays an island."""
@@ -51,11 +26,10 @@ class AcCheck:
         state = grid.devices.closed.copy()
         state[flags[elements[elements < len(flags)]]] = False
         generators = (elements[elements >= len(flags)] - len(flags)).tolist()
-        flows = None if row.status == "islanding" else self._by_lightsim(elements, state, generators)
-        flows = flows or self._exact.solve_outage(state, generators)
+        flows = self.solve(state, generators, islands=row.status == "islanding")
         if not flows.converged[0]:
             return replace(row, status="islanding" if row.status == "islanding" else "diverged", ac_converged=False)
-        new = {(each.element, each.index, each.kind) for each in violations(grid, self._allowed, flows)}
+        new = {(each.element, each.index, each.kind) for each in violations(grid, self.allowed, flows)}
         worst = next(
             (each for each in violations(grid, self._stated, flows) if (each.element, each.index, each.kind) in new),
             None,
@@ -65,70 +39,10 @@ class AcCheck:
             row,
             status="islanding" if row.status == "islanding" else "violated" if worst else "secure",
             severity=1
-            + max(
-                float(self._allowed.excess(grid, flows)[2].max(initial=-1)), self._allowed.worst(grid, flows)[0] or -1
-            ),
+            + max(float(self.allowed.excess(grid, flows)[2].max(initial=-1)), self.allowed.worst(grid, flows)[0] or -1),
             ac_converged=True,
             ac_max_loading_percent=loading,
             ac_vmin_pu=low,
             ac_vmax_pu=high,
             ac_violation=worst.describe() if worst else None,
         )
-
-    @cached_property
-    def _lightsim(self) -> tuple[Any, Complexes] | None:
-        """Its model and base voltages, if they are pandapower's."""
-        net = self._net
-        if not self.base.converged[0] or len(net.switch) or len(net.trafo3w) or net.user_pf_options:
-            return None
-        try:
-            with quiet_pandapower():
-                from lightsim2grid.network import init_from_pandapower
-
-                model = init_from_pandapower(copy.deepcopy(net))
-            start = np.ones(model.total_bus(), complex)
-            start[: len(net.bus)] = np.nan_to_num(self.base.voltage_pu[0], nan=1)
-            solved = model.ac_pf(start.copy(), 15, 1e-8)
-        except Exception:  # it refuses what it cannot model, with errors of many kinds
-            return None
-        agrees = len(solved) and np.allclose(solved[: len(net.bus)], self.base.voltage_pu[0], 0, 1e-6)
-        return (model, start) if agrees else None
-
-    def _by_lightsim(self, elements: Ints, state: Bools, generators: list[int]) -> Flows | None:
-        known = self._model.elements
-        taken = [
-            (_LIGHTSIM_NAMES.get(known.table[each]), self._net[known.table[each]].index.get_loc(known.index[each]))
-            for each in elements[self._model.in_service[elements]]
-        ]
-        with _LOCK:
-            if not self._lightsim or not all(kind for kind, _ in taken):
-                return None
-            model = self._lightsim[0].copy()
-            try:
-                for kind, position in taken:
-                    getattr(model, f"deactivate_{kind}")(position)
-                solved = model.ac_pf(self._lightsim[1].copy(), 15, 1e-8)
-            except RuntimeError:
-                return None
-        return self._checked(solved[: len(self._grid.buses)], state, generators) if len(solved) else None
-
-    def _checked(self, voltage: Complexes, state: Bools, generators: list[int]) -> Flows | None:
-        """The flows at these voltages, if they balance at every bus of gridq's own model."""
-        grid, branches = self._grid, self._grid.branches
-        inner = voltage[branches.ends] / np.column_stack([branches.ratio, np.ones(len(branches))])
-        series = (inner[:, 0] - inner[:, 1]) / branches.z_pu
-        current = (np.column_stack([series, -series]) + branches.shunt_pu * inner) * grid.conducting(state)[:, None]
-        power = inner * current.conj()
-        lost = (grid.injections.table == "gen") & np.isin(grid.injections.index, grid.generators.index[generators])
-        mismatch = (
-            grid.load_demand_mva(1.0 - lost[None], np.abs(voltage))[0]
-            + grid.buses.shunt_pu.conj() * np.abs(voltage) ** 2
-        )
-        np.add.at(mismatch, branches.ends, power)
-        mismatch.imag[np.delete(grid.generators.bus, generators)] = 0
-        mismatch[grid.sources.bus] = 0
-        if not np.abs(mismatch).max() < 1e-4:
-            return None
-        current_pu = np.abs(power) / np.abs(voltage[branches.ends])
-        idle = np.zeros((1, len(grid.generators)))
-        return Flows(np.array([1e3 * power.real.sum()]), voltage[None], power[None], current_pu[None], idle)

@@ -12,10 +12,9 @@ from scipy.sparse.linalg import splu
 from gridq.arrays import Bools, Floats, Ints
 from gridq.errors import InputError
 from gridq.graphs import Tree, components, incidence
-from gridq.grid.limits import Limits
+from gridq.grid.limits import MARGIN_POINTS, Limits
 from gridq.grid.model import Elements, Grid
 
-MARGIN_POINTS = 1.0  # by which a loading that is over its limit as given must rise to count
 BLOCK = 32  # edges that the kernel skips together
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gridq.errors import InputError
 from gridq.executor import Machines
-from gridq.options import flag, require_choice, require_positive, require_whole
+from gridq.options import require_choice, require_given, require_limits, require_positive, require_whole
 from gridq.quantum.settings import QuantumSettings
 
 CHOICES = {
@@ -46,9 +46,7 @@ class Request:
     quantum: QuantumSettings = field(default_factory=QuantumSettings)
 
     def __post_init__(self) -> None:
-        for name in (*CHOICES, "top", "seed"):
-            if getattr(self, name) is None:
-                raise InputError(f"{flag(name)} needs a value; leave it out for the default")
+        require_given(self, *CHOICES, "top", "seed")
         for name, allowed in CHOICES.items():
             require_choice(name, getattr(self, name), allowed)
         for kind in self.elements:
@@ -57,11 +55,8 @@ class Request:
         require_whole("top", self.top, 0)
         require_whole("seed", self.seed, 0)
         require_whole("precision_bits", self.precision_bits, 2, 40)
-        for name in ("vmax", "max_loading", "time_limit"):
-            require_positive(name, getattr(self, name))
-        require_positive("vmin", self.vmin or None)
-        if self.vmin is not None and self.vmax is not None and self.vmin > self.vmax:
-            raise InputError(f"--vmin {self.vmin:g} is above --vmax {self.vmax:g}")
+        require_positive("time_limit", self.time_limit)
+        require_limits(self.vmin, self.vmax, self.max_loading)
         if self.listed is not None and self.x is not None:
             raise InputError("--list names the sets, so -x does not apply")
         vector = self.quadratic_form

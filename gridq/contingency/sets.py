@@ -15,8 +15,8 @@ from gridq.combinations import combinations
 from gridq.contingency.dc import DcModel
 from gridq.contingency.request import MOST_OUTAGES, Request
 from gridq.errors import InputError
-from gridq.files import read_text
 from gridq.grid.names import find_element
+from gridq.text import read_text
 
 _TABLES = ("line", "trafo", "trafo3w", "impedance", "gen")
 _BETWEEN = re.compile(rf"[,;\t]|\s*\+?\s*(?<=[\s+])(?=\"?(?:{'|'.join(_TABLES)}):)", re.IGNORECASE)

@@ -12,6 +12,7 @@ from gridq.grid.flow import Flows
 from gridq.grid.model import Grid
 
 DEFAULT_VMIN_PU, DEFAULT_VMAX_PU, DEFAULT_LOADING_PERCENT = 0.9, 1.1, 100.0
+MARGIN_PU, MARGIN_POINTS = 0.005, 1.0  # by which an outage must worsen what is violated as given, to count
 TOLERANCE = 1e-8  # relative: a source that stands exactly on its limit is within it
 
 
@@ -51,6 +52,15 @@ class Limits(ReadOnlyArrays):
                 f"({low[crossed[0]]:g} pu) is above the highest ({high[crossed[0]]:g} pu)"
             )
         return cls(low, high, choose(loading_percent, grid.branches.max_loading_percent, DEFAULT_LOADING_PERCENT))
+
+    def beyond(self, grid: Grid, base: Flows) -> Limits:
+        """The limits that only new violations pass: those that `base` violates are moved just past it."""
+        vm_pu, loading = np.abs(base.voltage_pu[0]), base.loading_percent(grid)[0]
+        return Limits(
+            np.where(vm_pu < self.vmin_pu - 1e-8, vm_pu - MARGIN_PU, self.vmin_pu),
+            np.where(vm_pu > self.vmax_pu + 1e-8, vm_pu + MARGIN_PU, self.vmax_pu),
+            np.where(loading > self.loading_percent, loading + MARGIN_POINTS, self.loading_percent),
+        )
 
     @property
     def any(self) -> bool:

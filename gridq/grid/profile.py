@@ -13,9 +13,9 @@ import numpy as np
 
 from gridq.arrays import Bools, Floats, Ints, ReadOnlyArrays
 from gridq.errors import InputError
-from gridq.files import read_text
 from gridq.grid.model import Grid
 from gridq.grid.names import find_element
+from gridq.text import read_text
 
 _TABLES = ("load", "sgen")
 MOST_EXACT_PERIODS = 24

@@ -13,8 +13,8 @@ from typing import TypeAlias
 import pandapower as pp
 
 from gridq.errors import InputError
-from gridq.files import read_text
 from gridq.grid.check import check_net
+from gridq.text import read_text
 
 Case: TypeAlias = pp.pandapowerNet | str | os.PathLike[str]
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
@@ -16,13 +16,14 @@ import numpy as np
 
 from gridq.arrays import Bools, Complexes, Ints
 from gridq.quantum.mixers import Grover, Mixer, RegisterSwaps, brickwork
-from gridq.quantum.polynomial import Polynomial
+from gridq.quantum.polynomial import Polynomial, Term
 from gridq.quantum.qaoa import Qaoa
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 MOST_SIMULATED_STATES = 2**20
+_WIDEST_PARITY = 8  # a term of k bits is 2ᵏ parities; past this, one controlled phase is cheaper
 
 
 class Ansatz(ABC):
@@ -50,6 +51,35 @@ class CircuitAnsatz(Ansatz):
     ancillas: ClassVar[int] = 0
 
     @property
+    def identity(self) -> str:
+        """Whatever tells it from another ansatz with the same cost."""
+        return ""
+
+    @cached_property
+    def parities(self) -> dict[Term, float]:
+        """The cost as products of Z, but for its `wide_terms`."""
+        return Polynomial(each for each in self.cost.terms.items() if len(each[0]) <= _WIDEST_PARITY).z_terms()
+
+    @cached_property
+    def wide_terms(self) -> dict[Term, float]:
+        return {term: weight for term, weight in self.cost.terms.items() if len(term) > _WIDEST_PARITY}
+
+    def parity_network(self) -> Iterator[tuple[Term, int, float]]:
+        """Steps for the parities of three bits or more: CNOTs from some bits to a target, then a rotation's weight.
+
+        Parities with one target come in Gray code order, so that most steps need one CNOT.
+        """
+        by_target: dict[int, list[Term]] = {}
+        for term in (term for term in self.parities if len(term) > 2):
+            by_target.setdefault(term[-1], []).append(term)
+        for target, terms in by_target.items():
+            held: set[int] = set()
+            for term in sorted(terms, key=_gray_rank):
+                yield tuple(sorted(held ^ set(term[:-1]))), target, self.parities[term]
+                held = set(term[:-1])
+            yield tuple(sorted(held)), target, 0.0
+
+    @property
     def qubits(self) -> int:
         return self.width + self.ancillas
 
@@ -59,16 +89,32 @@ class CircuitAnsatz(Ansatz):
     @abstractmethod
     def mix(self, circuit: QuantumCircuit, wires: Sequence[int], beta: float) -> None: ...
 
+    def finish(self, circuit: QuantumCircuit, wires: Sequence[int]) -> None:
+        """Gates just before the measurement."""
+
     @abstractmethod
     def own_cnots(self) -> tuple[int, int]:
         """Of the start and of one mixer layer, before routing."""
 
     def cnots(self, layers: int) -> int:
         start, mixer = self.own_cnots()
-        return start + layers * (mixer + sum(2 * (len(term) - 1) for term in self.cost.z_terms()))
+        cost = sum(2 * (len(term) == 2) for term in self.parities) + sum(len(step[0]) for step in self.parity_network())
+        return start + layers * (mixer + cost + sum(phase_cnots(len(term)) for term in self.wide_terms))
 
 
-def _uniform(states: int) -> Complexes:
+def _gray_rank(term: Term) -> int:
+    code, rank = sum(1 << bit for bit in term[:-1]), 0
+    while code:
+        rank, code = rank ^ code, code >> 1
+    return rank
+
+
+def phase_cnots(qubits: int) -> int:
+    """A phase on n qubits takes 2ⁿ − 2 CNOTs, or about 8n² by a linear-depth construction."""
+    return min(2**qubits - 2, 8 * qubits**2)
+
+
+def uniform(states: int) -> Complexes:
     return np.full(states, states**-0.5, complex)
 
 
@@ -85,9 +131,7 @@ class Qubits(CircuitAnsatz):
 
     @cached_property
     def qaoa(self) -> Qaoa:
-        return Qaoa(
-            self.cost(self.bits(np.arange(self.states))), _uniform(self.states), RegisterSwaps((2,) * self.width)
-        )
+        return Qaoa(self.cost.table(self.width), uniform(self.states), RegisterSwaps((2,) * self.width))
 
     def bits(self, states: Ints) -> Bools:
         return (states[:, None] >> np.arange(self.width) & 1).astype(bool)
@@ -100,6 +144,16 @@ class Qubits(CircuitAnsatz):
 
     def own_cnots(self) -> tuple[int, int]:
         return 0, 0
+
+
+class FlippedQubits(Qubits):
+    """The cost is a function of the negated bits, in which "none of these is set" is a single term."""
+
+    def bits(self, states: Ints) -> Bools:
+        return ~super().bits(states)
+
+    def finish(self, circuit: QuantumCircuit, wires: Sequence[int]) -> None:
+        circuit.x(wires)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +179,7 @@ class OneHot(CircuitAnsatz):
             "grover": Grover((self.states,)),
             "grover-register": Grover(self.sizes),
         }
-        return Qaoa(self.cost(self.bits(np.arange(self.states))), _uniform(self.states), mixers[self.mixer])
+        return Qaoa(self.cost(self.bits(np.arange(self.states))), uniform(self.states), mixers[self.mixer])
 
     def bits(self, states: Ints) -> Bools:
         values = np.unravel_index(states, self.sizes)
@@ -160,9 +214,8 @@ class OneHot(CircuitAnsatz):
             _spread(circuit, register, 1)
 
     def own_cnots(self) -> tuple[int, int]:
-        spread, count = 2 * (self.width - len(self.sizes)), len(self.sizes)
-        # A phase on n qubits takes 2ⁿ − 2 CNOTs, or about 8n² by a linear-depth construction.
-        joint = min(2**count - 2, 8 * count**2) if self.mixer == "grover" else 0
+        spread = 2 * (sum(self.sizes) - len(self.sizes))
+        joint = phase_cnots(len(self.sizes)) if self.mixer == "grover" else 0
         return spread, spread if self.mixer == "xy" else 2 * spread + joint
 
 

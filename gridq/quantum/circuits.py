@@ -20,19 +20,27 @@ def qaoa_circuit(ansatz: CircuitAnsatz, angles: Floats, on_line: bool = False, m
     `on_line` runs each quadratic cost layer as a swap network, which needs only a line of qubits and reverses it.
     """
     circuit = QuantumCircuit(ansatz.qubits, ansatz.width * measure)
-    terms, wires = ansatz.cost.z_terms(), list(range(ansatz.qubits))
+    terms, wires = ansatz.parities, list(range(ansatz.qubits))
     pairs: list[Term] = [term for term in terms if len(term) == 2]
     coloured = _by_colour(pairs)
     ansatz.prepare(circuit, wires)
     for gamma, beta in angles.T.tolist():
-        for term in (term for term in terms if len(term) != 2):
-            _parity_rotation(circuit, [wires[bit] for bit in term], 2 * gamma * terms[term])
+        for term in (term for term in terms if len(term) == 1):
+            circuit.rz(2 * gamma * terms[term], wires[term[0]])
+        for controls, target, weight in ansatz.parity_network():
+            for control in controls:
+                circuit.cx(wires[control], wires[target])
+            if weight:
+                circuit.rz(2 * gamma * weight, wires[target])
+        for (target, *others), weight in ansatz.wide_terms.items():
+            circuit.mcp(-gamma * weight, [wires[bit] for bit in others], wires[target])
         if on_line:
             _swap_network(circuit, wires, {pair: 2 * gamma * terms[pair] for pair in pairs})
         else:
             for a, b in coloured:
                 circuit.rzz(2 * gamma * terms[a, b], wires[a], wires[b])
         ansatz.mix(circuit, wires, beta)
+    ansatz.finish(circuit, wires)
     if measure:
         circuit.measure(wires[: ansatz.width], range(ansatz.width))
     return circuit
@@ -40,7 +48,7 @@ def qaoa_circuit(ansatz: CircuitAnsatz, angles: Floats, on_line: bool = False, m
 
 def is_dense(ansatz: CircuitAnsatz) -> bool:
     """Whether a swap network, which meets every pair, is worth trying."""
-    terms = ansatz.cost.z_terms()
+    terms = ansatz.parities
     pairs = sum(len(term) == 2 for term in terms)
     return (
         not ansatz.ancillas
@@ -53,14 +61,6 @@ def _by_colour(pairs: list[Term]) -> list[Term]:
     """Pairs of one colour share no qubit, and so run at the same time."""
     colour = nx.greedy_color(nx.line_graph(nx.Graph(pairs)))
     return sorted(pairs, key=lambda pair: colour.get(pair, colour.get(pair[::-1])))
-
-
-def _parity_rotation(circuit: QuantumCircuit, wires: list[int], angle: float) -> None:
-    for wire in wires[:-1]:
-        circuit.cx(wire, wires[-1])
-    circuit.rz(angle, wires[-1])
-    for wire in reversed(wires[:-1]):
-        circuit.cx(wire, wires[-1])
 
 
 def _swap_network(circuit: QuantumCircuit, wires: list[int], angles: dict[Term, float]) -> None:

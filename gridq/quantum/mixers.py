@@ -1,7 +1,7 @@
 """Mixers, as they act on a list of basis states.
 
-Every mixer is an ordered product of `exp(−iβ (S − 1))`, where S swaps two states or, for a Grover mixer, reflects
-about a uniform superposition. So a mixer leaves the uniform state as it is, and turns what deviates from it by 2β.
+Every mixer but `Hops` is an ordered product of `exp(−iβ (S − 1))`, where S swaps two states or, for a Grover mixer,
+reflects about a uniform superposition. So it leaves the uniform state as it is, and turns what deviates from it by 2β.
 """
 
 from __future__ import annotations
@@ -90,6 +90,51 @@ class Grover:
         self.apply(state, -beta)
         self.apply(adjoint, -beta)
         return float(slope)
+
+
+@dataclass(frozen=True, eq=False)
+class Hops:
+    """On a product of registers: `exp(−iβ (|a⟩⟨b| + |b⟩⟨a|))` for pairs of values of each, in their order."""
+
+    sizes: tuple[int, ...]
+    pairs: tuple[Ints, ...]  # by register
+
+    def _shaped(self, state: Complexes, register: int) -> Complexes:
+        return state.reshape(math.prod(self.sizes[:register]), self.sizes[register], -1)
+
+    def apply(self, state: Complexes, beta: float) -> None:
+        for register, pairs in enumerate(self.pairs):
+            _hop(self._shaped(state, register), pairs, beta)
+
+    def undo(self, state: Complexes, adjoint: Complexes, beta: float) -> float:
+        return sum(
+            _unhop(self._shaped(state, register), self._shaped(adjoint, register), pairs, beta)
+            for register, pairs in enumerate(self.pairs)
+        )
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _hop(state: Complexes, pairs: Ints, beta: float) -> None:
+    stay, go = np.cos(beta), -1j * np.sin(beta)
+    for block in state:
+        for pair in range(len(pairs)):
+            a, b = pairs[pair, 0], pairs[pair, 1]
+            for k in range(block.shape[1]):
+                block[a, k], block[b, k] = stay * block[a, k] + go * block[b, k], stay * block[b, k] + go * block[a, k]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _unhop(state: Complexes, adjoint: Complexes, pairs: Ints, beta: float) -> float:
+    stay, go, slope = np.cos(beta), 1j * np.sin(beta), 0.0
+    for block in range(len(state)):
+        ket, bra = state[block], adjoint[block]
+        for pair in range(len(pairs) - 1, -1, -1):
+            a, b = pairs[pair, 0], pairs[pair, 1]
+            for k in range(ket.shape[1]):
+                slope += 2 * (bra[a, k].conjugate() * ket[b, k] + bra[b, k].conjugate() * ket[a, k]).imag
+                ket[a, k], ket[b, k] = stay * ket[a, k] + go * ket[b, k], stay * ket[b, k] + go * ket[a, k]
+                bra[a, k], bra[b, k] = stay * bra[a, k] + go * bra[b, k], stay * bra[b, k] + go * bra[a, k]
+    return slope
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")

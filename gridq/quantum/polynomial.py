@@ -50,6 +50,19 @@ class Polynomial:
             values += weight * np.logical_and.reduce(columns[list(term)], axis=0)
         return values
 
+    def table(self, width: int) -> Floats:
+        """For every string of `width` bits, bit 0 varying fastest."""
+        values = np.zeros(2**width)
+        for term, weight in self.terms.items():
+            values[sum(1 << bit for bit in term)] = weight
+        for bit in range(width):  # a string's value is the sum of the terms among its set bits
+            halves = values.reshape(-1, 2, 1 << bit)
+            halves[:, 1] += halves[:, 0]
+        return values
+
+    def uniform_mean(self) -> float:
+        return sum(weight / 2 ** min(len(term), 1000) for term, weight in self.terms.items())
+
     def z_terms(self) -> dict[Term, float]:
         """The same as products of Pauli Z, with bit = (1 − Z) / 2. The constant is left out."""
         total: dict[Term, float] = defaultdict(float)

@@ -11,6 +11,7 @@ from gridq.options import flag, require_positive, require_whole
 
 MOST_EXECUTIONS = 10_000_000  # the service's limit on circuits × shots in one job
 DEVICE_SECONDS = 60.0
+_SLOW_SHOTS, _SLOW_FROM_QUBITS = 8, 17  # a noisy simulation this wide takes seconds a shot
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,9 @@ class QuantumSettings:
                 raise InputError(
                     f"{flag(name)} needs --backend ibm: the others have no idle or coherent errors to undo"
                 )
+
+    def shots_for(self, qubits: int, usual: int) -> int:
+        return self.shots or (_SLOW_SHOTS if self.backend.startswith("fake") and qubits >= _SLOW_FROM_QUBITS else usual)
 
     @property
     def noisy(self) -> bool:

@@ -13,6 +13,7 @@ from gridq.clock import Deadline
 from gridq.errors import SolverError
 from gridq.grid.names import find_element
 from gridq.grid.scene import Scene, Snapshot
+from gridq.quantum.result import DryRun
 from gridq.reconfiguration.figures import Assessment, Assessor
 from gridq.reconfiguration.isolation import OUTAGE_TABLES, Isolation, isolate
 from gridq.reconfiguration.judge import rounded_violation, with_actions
@@ -20,7 +21,7 @@ from gridq.reconfiguration.order import order_moves
 from gridq.reconfiguration.problem import Answer, Problem
 from gridq.reconfiguration.qaoa.needs import dry_run
 from gridq.reconfiguration.restoration import Scope, binding_limit, dark_buses, find_scope
-from gridq.reconfiguration.result import PROVED_GAP, DryRun, Figures, Plan, Proof, Restoration, SolverRun
+from gridq.reconfiguration.result import PROVED_GAP, Figures, Plan, Proof, Restoration, SolverRun
 from gridq.reconfiguration.search import Attempt, search, solver_rng
 from gridq.reconfiguration.steps import check_steps, is_grave
 from gridq.reconfiguration.study import Study

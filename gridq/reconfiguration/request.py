@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gridq.errors import InputError
 from gridq.executor import Machines
-from gridq.options import flag, require_choice, require_positive, require_whole
+from gridq.options import flag, require_choice, require_given, require_limits, require_positive, require_whole
 from gridq.quantum.settings import QuantumSettings
 from gridq.reconfiguration.qaoa.scheme import ENCODINGS, MIXERS, STARTS, Scheme, choose_scheme
 
@@ -40,21 +40,17 @@ class Request:
 
     def __post_init__(self) -> None:
         choices = {"method": METHODS, "switchable": SWITCHABLE, "mixer": MIXERS, "encoding": ENCODINGS, "start": STARTS}
-        for name in ("method", "switchable", "seed", "time_limit"):
-            if getattr(self, name) is None:
-                raise InputError(f"{flag(name)} needs a value; leave it out for the default")
+        require_given(self, "method", "switchable", "seed", "time_limit")
         for name, allowed in choices.items():
             require_choice(name, getattr(self, name), allowed)
         for name in ("seed", "max_actions"):
             require_whole(name, getattr(self, name), 0)
-        for name in ("time_limit", "vmax", "max_loading", "penalty"):
+        for name in ("time_limit", "penalty"):
             require_positive(name, getattr(self, name))
-        require_positive("vmin", self.vmin or None)  # 0 turns it off
+        require_limits(self.vmin, self.vmax, self.max_loading)
         for name in ("vmin", "vmax", "max_loading"):
             if self.no_limits and getattr(self, name) is not None:
                 raise InputError(f"--no-limits contradicts {flag(name)}")
-        if self.vmin is not None and self.vmax is not None and self.vmin > self.vmax:
-            raise InputError(f"--vmin {self.vmin:g} is above --vmax {self.vmax:g}")
         if self.each_outage and self.outage:
             raise InputError("--each-outage takes out every line in turn, so it cannot be used with --outage")
         if self.each_outage and (self.certify or self.method not in ("auto", "anneal")):

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridq.arrays import Floats
 from gridq.errors import InputError
+from gridq.quantum.result import Sampling
 from gridq.results import Result
 
 if TYPE_CHECKING:
@@ -94,32 +95,10 @@ class Distribution:
 
 
 @dataclass(frozen=True, kw_only=True)
-class QuantumRun:
-    backend: str
-    device: str | None
-    simulation: str | None = None
-    mixer: str
-    encoding: str
-    start: str
-    start_has_circuit: bool
-    layers: int
-    shots: int
-    whole_space: bool
-    windows: int
-    states: int | None = None
+class QuantumRun(Sampling):
     shots_per_state: float | None = None
-    qubits: int | None = None
-    feasible_fraction: float | None = None
-    dropped_samples: int
-    p_optimal: float | None = None
-    p_uniform: float | None = None
     p_uniform_feasible: float | None
-    approximation_ratio: float | None = None
-    two_qubit_gates: int | None = None
-    two_qubit_depth: int | None = None
     penalty_kw: float | None = None
-    job_ids: tuple[str, ...] | None
-    device_seconds: float | None
     distribution: Distribution | None
 
 
@@ -219,31 +198,6 @@ class OutageTable(Result):
     @property
     def satisfied(self) -> bool:
         return self.secure
-
-
-@dataclass(frozen=True)
-class DryRun(Result):
-    """Sizes are those of the first round's largest window."""
-
-    kind: ClassVar[str] = "dry_run"
-
-    case: str
-    backend: str
-    device: str | None
-    mixer: str
-    encoding: str
-    layers: int
-    shots: int
-    windows: int
-    states: int | None
-    qubits: int | None
-    two_qubit_gates: int | None
-    two_qubit_depth: int | None
-    jobs: int
-    device_seconds: float | None
-    most_jobs: int
-    most_device_seconds: float | None
-    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)

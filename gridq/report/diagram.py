@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -23,6 +25,20 @@ _STATION, _DARK, _OPEN, _CLOSED = "#333a42", "#c9ced4", "#9aa3ad", "#1a9641"
 class Drawing:
     pictures: list[Markup]
     own_coordinates: bool
+
+
+class Highlight(NamedTuple):
+    labels: Collection[str]  # of branches
+    colour: str
+    kind: str = "critical"
+
+
+class Mark(NamedTuple):
+    bus: int
+    colour: str
+    title: str
+    text: str = ""
+    small: bool = False
 
 
 class Canvas:
@@ -93,17 +109,16 @@ def before_and_after(scene: Scene, operated: dict[tuple[str, int], tuple[int, st
     return Drawing(pictures, canvas.own_coordinates)
 
 
-def with_highlights(grid: Grid, lost: set[str], strained: set[str]) -> Drawing:
-    """The grid in grey, with the elements whose labels are given: `lost` in red, and `strained` in amber."""
+def with_highlights(grid: Grid, highlights: list[Highlight], marks: list[Mark], label: str) -> Drawing:
+    """The grid in grey, with some branches in colour and some buses marked."""
     conducting = grid.conducting(grid.devices.closed)
     canvas = Canvas(grid, conducting)
     labels = np.array([grid.branches.label(branch) for branch in range(len(conducting))], object)
     parts = canvas.branches(np.flatnonzero(~conducting), _OPEN, "open") + canvas.branches(
         np.flatnonzero(conducting), _OPEN, "fine"
     )
-    for chosen, colour, kind in ((strained, PALETTE[1], "strained"), (lost, ALARM, "critical")):
-        parts += canvas.branches(np.flatnonzero([label in chosen for label in labels]), colour, kind)
-    for number, bus in enumerate(grid.generators.bus):
-        if grid.generators.label(number) in lost:
-            parts.append(canvas.marker(canvas.xy[bus], ALARM, grid.generators.describe(number), "G"))
-    return Drawing([canvas.picture(parts, "The grid with its critical elements")], canvas.own_coordinates)
+    for chosen, colour, kind in highlights:
+        parts += canvas.branches(np.flatnonzero([each in chosen for each in labels]), colour, kind)
+    for bus, colour, title, text, small in marks:
+        parts.append(canvas.marker(canvas.xy[bus], colour, title, text, "small" * (small or len(marks) > 400)))
+    return Drawing([canvas.picture(parts, label)], canvas.own_coordinates)

@@ -1,6 +1,6 @@
 """A dry run as text."""
 
-from gridq.reconfiguration.result import DryRun
+from gridq.quantum.result import DryRun
 from gridq.report.format import lines, number, table
 
 _LATER = "Sizes are those of the first round. Later windows depend on its samples, and may be larger."
@@ -23,4 +23,4 @@ def text(needs: DryRun) -> str:
         rows.append(
             ("Device time", f"about {needs.device_seconds:.1f} s a round, at most {needs.most_device_seconds:.0f} s")
         )
-    return lines([f"{needs.case}: dry run, nothing was submitted", *table(rows, "<<")], [_LATER])
+    return lines([f"{needs.case}: dry run, nothing was submitted", *table(rows, "<<")], [_LATER] * needs._in_rounds)

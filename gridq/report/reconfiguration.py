@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from gridq.reconfiguration.result import Action, Plan, QuantumRun, SolverRun
 from gridq.report.format import count, csv_text, lines, number, percent, table
+from gridq.report.sampling import job_lines, sampled_where
 
 Rows = Sequence[Sequence[str]]
 _MOST_LISTED = 8
@@ -122,12 +123,7 @@ def solver_rows(plan: Plan) -> Rows:
 
 
 def quantum_lines(run: QuantumRun) -> list[str]:
-    if run.job_ids is not None:
-        where = f"on the device {run.device}"
-    else:
-        noise = f" with the noise of {run.device}" if run.device else ""
-        where = f"simulated{noise}" + ("" if run.backend == "sim" else f" by Aer ({run.simulation})")
-    jobs = [f"Jobs: {', '.join(run.job_ids)} ({run.device_seconds:.0f} s of device time)."] if run.job_ids else []
+    where, jobs = sampled_where(run), job_lines(run)
     if not run.windows:
         return [f"QAOA {where}: no samples.", *jobs]
     states = (

@@ -125,18 +125,26 @@ def csv(found: Screening) -> str:
 
 
 def html(found: Screening) -> str:
-    from gridq.report.diagram import with_highlights
+    from gridq.report.diagram import Highlight, Mark, with_highlights
     from gridq.report.page import render_page
+    from gridq.report.svg import ALARM, PALETTE
 
     rows, align = _rows(found.contingencies[:_MOST_IN_PAGE] + _further(found)[:_MOST_IN_PAGE])
     shown = found.contingencies[:_MOST_SHOWN] + _further(found)[:_MOST_SHOWN]
     harmful = [row for row in shown if row.status != "secure" or found.qssa]
     overloaded = {row.dc_critical_branch for row in harmful if row.dc_critical_branch and (row.severity or 0) > 1}
+    lost, generators = {label for row in harmful for label in row.outage}, found._grid.generators
+    highlights = [Highlight(overloaded, PALETTE[1], "strained"), Highlight(lost, ALARM)]
+    marks = [
+        Mark(bus, ALARM, generators.describe(number), "G")
+        for number, bus in enumerate(generators.bus)
+        if generators.label(number) in lost
+    ]
     return render_page(
         "screening.html",
         result=found,
         headline=_headline(found),
-        drawing=with_highlights(found._grid, {label for row in harmful for label in row.outage}, overloaded),
+        drawing=with_highlights(found._grid, highlights, marks, "The grid with its critical elements"),
         rows=rows,
         align=align.replace("<", "l").replace(">", "r"),
         critical=[

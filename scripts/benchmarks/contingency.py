@@ -86,34 +86,9 @@ def distance():
             )
 
 
-def search():
-    print("| Grid | Sets | Find | Optimal, of 20 seeds | Oracle calls | Calls to the find | Qubits | Bits |")
-    print("|---" * 8 + "|")
-    for name in ("case9", "case30", "case118"):
-        net = getattr(networks, name)()
-        for find in ("similar", "disruptive"):
-            runs = [gridq.screen(net, 2, method="qssa", find=find, top=1, seed=seed, ac="none") for seed in range(20)]
-            optimal = sum(np.isclose(run.contingencies[0].distance, run.qssa.classical_distance, 1e-9) for run in runs)
-            calls = np.mean([(run.qssa.oracle_calls, run.qssa.calls_to_first_find) for run in runs], axis=0)
-            first = runs[0]
-            print(
-                f"| {name} | {first.scenarios:,} | {find} | {optimal} | {calls[0]:.0f} "
-                f"| {calls[1]:.0f} | {first.qssa.qubits} | {first.qssa.precision_bits} |"
-            )
-
-
-def reconstruction():
-    print("| Backend | Shots | Two-qubit gates | Mean relative error |\n|---|---|---|---|")
-    for backend, shots, seeds in (("aer", 10**4, 10), ("aer", 10**5, 10), ("aer", 10**6, 10), ("fake:fez", 4096, 1)):
-        options = {"method": "qssa", "reconstruct": True, "backend": backend, "shots": shots, "ac": "none"}
-        runs = [gridq.screen(networks.case4gs(), seed=seed, **options) for seed in range(seeds)]
-        error = np.mean([abs(row.estimated_distance / row.distance - 1) for run in runs for row in run.contingencies])
-        print(f"| `{backend}` | {shots:,} | {runs[0].qssa.two_qubit_gates:,} | {error:.1%} |")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    studies = {study.__name__: study for study in (speed, distance, search, reconstruction)}
+    studies = {study.__name__: study for study in (speed, distance)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     studies[parser.parse_args().study]()

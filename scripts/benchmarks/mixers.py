@@ -12,8 +12,9 @@ import numpy as np
 from gridq.clock import Deadline
 from gridq.quantum.backends import open_backend
 from gridq.quantum.backends.interface import QaoaTask
-from gridq.quantum.qaoa import Quality, train
+from gridq.quantum.qaoa import Quality
 from gridq.quantum.settings import QuantumSettings
+from gridq.quantum.training import train
 from gridq.reconfiguration.mdst.annealing import cool
 from gridq.reconfiguration.mdst.reduction import reduce
 from gridq.reconfiguration.qaoa.encodings import encode_product, encode_subtrees, encode_trees

@@ -7,8 +7,8 @@ import numpy as np
 from gridq.clock import Deadline
 from gridq.quantum.backends import open_backend
 from gridq.quantum.backends.interface import QaoaTask
-from gridq.quantum.qaoa import train
 from gridq.quantum.settings import QuantumSettings
+from gridq.quantum.training import train
 from gridq.reconfiguration.qaoa.encodings import encode_product
 from gridq.reconfiguration.qaoa.product import ranked_moves, wide_product
 from gridq.reconfiguration.request import Request

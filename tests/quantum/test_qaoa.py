@@ -4,7 +4,8 @@ from scipy.linalg import expm
 
 from gridq.clock import Deadline
 from gridq.quantum.mixers import PartialSwaps
-from gridq.quantum.qaoa import Qaoa, Quality, ramp, train
+from gridq.quantum.qaoa import Qaoa, Quality
+from gridq.quantum.training import ramp, train
 
 
 def random_qaoa(seed, states=12):

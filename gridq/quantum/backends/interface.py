@@ -36,9 +36,10 @@ class QaoaTask:
     def fingerprint(self) -> str:
         """Of the problem and the depth. Not of the angles, which a time limit may cut short."""
         assert isinstance(self.ansatz, CircuitAnsatz)
-        terms = [(term, f"{weight:.5e}") for term, weight in self.ansatz.cost.z_terms().items()]
-        shape = type(self.ansatz).__name__, getattr(self.ansatz, "mixer", None), self.ansatz.qubits, self.angles.shape
-        return hashlib.sha256(repr((shape, terms)).encode()).hexdigest()
+        ansatz = self.ansatz
+        terms = [(term, f"{weight:.5e}") for term, weight in (ansatz.parities | ansatz.wide_terms).items()]
+        shape = type(ansatz).__name__, getattr(ansatz, "mixer", None), ansatz.qubits, self.angles.shape
+        return hashlib.sha256((repr((shape, terms)) + ansatz.identity).encode()).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)

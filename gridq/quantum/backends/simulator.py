@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from gridq.clock import Deadline
-from gridq.quantum.ansatz import CircuitAnsatz
+from gridq.quantum.ansatz import MOST_SIMULATED_STATES, CircuitAnsatz, Qubits
 from gridq.quantum.backends.interface import Backend, Needs, QaoaTask, Samples, Size, Task
+from gridq.quantum.mps import sample_mps
 
 
 class Simulator(Backend):
-    """It knows QAOA by its states. Any other circuit it passes on to Aer."""
+    """It knows QAOA by its states, or as a matrix product state. Any other circuit it passes on to Aer."""
 
     def needs(self, tasks: list[Task], shots: int) -> Needs:
         own = [task for task in tasks if isinstance(task, QaoaTask)]
@@ -23,6 +24,13 @@ class Simulator(Backend):
         for task in tasks:
             if not isinstance(task, QaoaTask):
                 found += self._aer.sample([task], shots, deadline)
+                continue
+            if isinstance(task.ansatz, Qubits) and task.ansatz.states > MOST_SIMULATED_STATES:
+                drawn_mps = sample_mps(task.ansatz, task.angles, shots, self.rng, deadline)
+                if drawn_mps is None:
+                    break
+                bits, counts = np.unique(drawn_mps[0], axis=0, return_counts=True)
+                found.append(Samples(bits, counts, self._size(task), drawn_mps[1]))
                 continue
             probabilities = task.ansatz.qaoa.probabilities(task.angles)
             counts = self.rng.multinomial(shots, probabilities)

@@ -7,6 +7,7 @@ import numpy as np
 from gridq.clock import Deadline
 from gridq.quantum.ansatz import CircuitAnsatz
 from gridq.quantum.backends.interface import Backend
+from gridq.quantum.result import DryRun
 from gridq.reconfiguration.mdst.reduction import Reduction
 from gridq.reconfiguration.problem import Problem
 from gridq.reconfiguration.qaoa.encodings import encode_product
@@ -14,7 +15,7 @@ from gridq.reconfiguration.qaoa.product import ranked_moves, wide_product
 from gridq.reconfiguration.qaoa.rounds import rounds, whole_space
 from gridq.reconfiguration.qaoa.subtree import Subtrees
 from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.result import DryRun, EncodingSize
+from gridq.reconfiguration.result import EncodingSize
 from gridq.reconfiguration.solvers.qaoa import make_tasks, most_passes, shots_for
 
 _PRODUCT_FORMS = (("x", False), ("xy", False), ("grover", False), ("grover-register", False), ("x", True))

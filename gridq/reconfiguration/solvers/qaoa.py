@@ -10,7 +10,7 @@ from gridq.arrays import Bools
 from gridq.clock import Deadline
 from gridq.errors import BackendError
 from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, QaoaTask, Samples, Task
-from gridq.quantum.qaoa import train
+from gridq.quantum.training import train
 from gridq.reconfiguration.mdst.reduction import Reduction
 from gridq.reconfiguration.polish import choose_ends
 from gridq.reconfiguration.problem import Answer, Problem
@@ -23,7 +23,6 @@ from gridq.reconfiguration.request import Request
 log = logging.getLogger(__name__)
 
 _TRAINING_STEPS = 30
-_SLOW_SHOTS, _SLOW_FROM_QUBITS = 8, 17  # a noisy simulation this wide takes seconds a shot
 
 
 def most_passes(scheme: Scheme) -> int:
@@ -42,8 +41,7 @@ def make_tasks(windows: list[Encoded], scheme: Scheme, deadline: Deadline) -> li
 
 def shots_for(windows: list[Encoded], scheme: Scheme, backend: Backend) -> int:
     widest = max(getattr(each.ansatz, "qubits", 0) for each in windows)
-    slow = backend.settings.backend.startswith("fake") and widest >= _SLOW_FROM_QUBITS
-    return _SLOW_SHOTS if slow and backend.settings.shots is None else scheme.shots
+    return backend.settings.shots_for(widest, scheme.shots)
 
 
 class _Search:

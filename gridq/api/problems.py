@@ -1,0 +1,115 @@
+"""`gridq.place`, `gridq.maintenance`, `gridq.route` and `gridq.solve`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+from threadpoolctl import threadpool_limits
+
+from gridq.api.keywords import as_elements, as_path, grouped
+from gridq.options import require_choice, require_limits
+from gridq.problems.request import WEIGHTS, Request
+from gridq.problems.result import Maintenance, Placement, Routing, Solution
+from gridq.quantum.result import DryRun
+
+if TYPE_CHECKING:
+    from gridq.grid.read import Case
+
+Pairs = str | Iterable[str | tuple[int | str, int | str]]
+
+
+class SolverOptions(TypedDict, total=False):
+    """The keywords that these functions share."""
+
+    method: str
+    mixer: str | None
+    start: str | None
+    penalty: float | None
+    seed: int
+    time_limit: float
+    backend: str
+    layers: int | None
+    shots: int | None
+    qubits: int | None
+    dry_run: bool
+    max_device_time: float
+    dynamical_decoupling: bool
+    twirling: bool
+    job_dir: str | os.PathLike[str] | None
+    export_circuits: str | os.PathLike[str] | None
+
+
+def _request(options: SolverOptions) -> Request:
+    if unknown := options.keys() - SolverOptions.__annotations__:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    return Request(**grouped(dict(options)))
+
+
+def _pairs(given: Pairs) -> tuple[Any, ...]:
+    listed = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    is_one_pair = len(listed) == 2 and not any(isinstance(each, tuple | list) or ":" in str(each) for each in listed)
+    return (listed,) if is_one_pair else listed
+
+
+def place(
+    net_or_path: Case,
+    device: str = "pmu",
+    *,
+    existing: str | int | Iterable[str | int] = (),
+    forbid: str | int | Iterable[str | int] = (),
+    zero_injection: bool = False,
+    redundant: bool = False,
+    **options: Unpack[SolverOptions],
+) -> Placement | DryRun:
+    """Find the fewest PMUs that observe every bus, or the fewest metered buses that see every branch."""
+    from gridq.problems.on_grid import placement
+
+    siting = placement.Siting(device, as_elements(existing), as_elements(forbid), bool(zero_injection), bool(redundant))
+    with threadpool_limits(1, "blas"):
+        return placement.place(net_or_path, siting, _request(options))
+
+
+def maintenance(
+    net_or_path: Case,
+    *,
+    lock: str | Iterable[str] = (),
+    vmin: float | None = None,
+    vmax: float | None = None,
+    max_loading: float | None = None,
+    **options: Unpack[SolverOptions],
+) -> Maintenance | DryRun:
+    """Find many lines that can be out together with no island and no new violation, by AC power flow."""
+    from gridq.problems.on_grid.maintenance import maintenance
+
+    require_limits(vmin, vmax, max_loading)
+    with threadpool_limits(1, "blas"):
+        return maintenance(net_or_path, as_elements(lock), (vmin, vmax, max_loading), _request(options))
+
+
+def route(
+    net_or_path: Case,
+    pair: Pairs,
+    *,
+    weight: str = "length",
+    include_open: bool = False,
+    **options: Unpack[SolverOptions],
+) -> Routing | DryRun:
+    """Find the shortest path between two buses, or the shortest edge-disjoint paths between several pairs."""
+    from gridq.problems.on_grid.route import route
+
+    require_choice("weight", weight or "", WEIGHTS)
+    with threadpool_limits(1, "blas"):
+        return route(net_or_path, _pairs(pair), weight, bool(include_open), _request(options))
+
+
+def solve(
+    problem: str, path: str | os.PathLike[str], *, pair: Pairs = (), **options: Unpack[SolverOptions]
+) -> Solution | DryRun:
+    """Solve a problem, such as `vertex-cover`, on the instance in a file."""
+    from gridq.problems.from_file import solve_file
+
+    with threadpool_limits(1, "blas"):
+        return solve_file(problem, as_path("path", path) or Path(), _pairs(pair), _request(options))

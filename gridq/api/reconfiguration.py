@@ -1,0 +1,78 @@
+"""`gridq.reconfigure` and `gridq.inspect`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+
+from threadpoolctl import threadpool_limits
+
+from gridq.api.keywords import as_elements, as_path, grouped
+from gridq.grid.read import Case
+from gridq.quantum.result import DryRun
+from gridq.quantum.settings import DEVICE_SECONDS
+from gridq.reconfiguration.each_outage import each_outage as _each_outage
+from gridq.reconfiguration.inspection import inspect_study
+from gridq.reconfiguration.planning import make_dry_run, make_plan
+from gridq.reconfiguration.request import Request
+from gridq.reconfiguration.result import Inspection, OutageTable, Plan
+from gridq.reconfiguration.study import Study
+
+
+def reconfigure(
+    net_or_path: Case,
+    *,
+    method: str = "auto",
+    switchable: str = "auto",
+    seed: int = 0,
+    time_limit: float = 60.0,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    max_loading: float | None = None,
+    no_limits: bool = False,
+    lock: str | Iterable[str] = (),
+    max_actions: int | None = None,
+    outage: str | Iterable[str] = (),
+    each_outage: bool = False,
+    profile: str | os.PathLike[str] | None = None,
+    certify: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    backend: str = "sim",
+    mixer: str | None = None,
+    encoding: str | None = None,
+    start: str | None = None,
+    penalty: float | None = None,
+    layers: int | None = None,
+    shots: int | None = None,
+    qubits: int | None = None,
+    dry_run: bool = False,
+    max_device_time: float = DEVICE_SECONDS,
+    dynamical_decoupling: bool = False,
+    twirling: bool = False,
+    job_dir: str | os.PathLike[str] | None = None,
+    export_circuits: str | os.PathLike[str] | None = None,
+) -> Plan | OutageTable | DryRun:
+    """Find the radial configuration with the least loss within limits, and the actions that lead to it.
+
+    Returns a Plan; with `each_outage` an OutageTable, and with `dry_run` a DryRun. The net or file is left unchanged.
+    Raises InputError for a grid or option that cannot be used, and SolverError if there is no answer to give.
+    A quantum job that fails raises nothing: the plan is the best so far, and its `failure` says what happened.
+    """
+    options = {name: value for name, value in locals().items() if name != "net_or_path"}
+    options |= {name: as_elements(options[name]) for name in ("lock", "outage")}
+    options["profile"] = as_path("profile", profile)
+    request = Request(**grouped(options))
+    # The matrices here are small: more BLAS threads only contend with the solvers, and change sums in their last digit.
+    with threadpool_limits(1, "blas"):
+        study = Study(net_or_path, request)
+        if dry_run:
+            return make_dry_run(study)
+        if request.samples:
+            study.backend  # noqa: B018 (a missing account or device is reported before any search)
+        return _each_outage(study) if each_outage else make_plan(study)
+
+
+def inspect(net_or_path: Case, *, switchable: str = "auto", lock: str | Iterable[str] = ()) -> Inspection:
+    """Reduce a grid to MDST+ and count its radial configurations, without searching them."""
+    return inspect_study(Study(net_or_path, Request(switchable=switchable, lock=as_elements(lock), no_limits=True)))

@@ -1,0 +1,97 @@
+"""AC power flows of outages: by lightsim2grid where its answer checks out, else by pandapower."""
+
+from __future__ import annotations
+
+import copy
+import threading
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+
+from gridq.arrays import Bools, Complexes
+from gridq.grid.flow import Flows, PandapowerFlow
+from gridq.grid.limits import Limits
+from gridq.grid.model import Grid
+from gridq.grid.read import quiet_pandapower
+
+_LOCK = threading.Lock()  # lightsim2grid's model is changed in place
+_LIGHTSIM_NAMES = {"line": "powerline", "trafo": "trafo", "gen": "gen"}
+
+
+class OutageFlow:
+    def __init__(self, net: pp.pandapowerNet, grid: Grid, limits: Limits) -> None:
+        self._net, self._grid = net, grid
+        self.exact = PandapowerFlow(net, grid)
+        self.base = self.exact.solve(grid.devices.closed[None])
+        self.allowed = limits.beyond(grid, self.base)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_lightsim"}
+
+    @property
+    def solver(self) -> str:
+        with _LOCK:
+            return "lightsim2grid" if self._lightsim else "pandapower"
+
+    def solve(self, state: Bools, generators: list[int], islands: bool = False) -> Flows:
+        """`state` is the file's with some branches out of service. `generators` are out too."""
+        return (None if islands else self._by_lightsim(state, generators)) or self.exact.solve_outage(state, generators)
+
+    @cached_property
+    def _lightsim(self) -> tuple[Any, Complexes] | None:
+        """Its model and base voltages, if they are pandapower's."""
+        net = self._net
+        if not self.base.converged[0] or len(net.switch) or len(net.trafo3w) or net.user_pf_options:
+            return None
+        try:
+            with quiet_pandapower():
+                from lightsim2grid.network import init_from_pandapower
+
+                model = init_from_pandapower(copy.deepcopy(net))
+            start = np.ones(model.total_bus(), complex)
+            start[: len(net.bus)] = np.nan_to_num(self.base.voltage_pu[0], nan=1)
+            solved = model.ac_pf(start.copy(), 15, 1e-8)
+        except Exception:  # it refuses what it cannot model, with errors of many kinds
+            return None
+        agrees = len(solved) and np.allclose(solved[: len(net.bus)], self.base.voltage_pu[0], 0, 1e-6)
+        return (model, start) if agrees else None
+
+    def _by_lightsim(self, state: Bools, generators: list[int]) -> Flows | None:
+        devices = self._grid.devices
+        out = [(devices.table[each], devices.index[each]) for each in np.flatnonzero(state != devices.closed)]
+        out += [("gen", index) for index in self._grid.generators.index[generators]]
+        taken = [(_LIGHTSIM_NAMES.get(table), self._net[table].index.get_loc(index)) for table, index in out]
+        with _LOCK:
+            if not self._lightsim or not all(kind for kind, _ in taken):
+                return None
+            model = self._lightsim[0].copy()
+            try:
+                for kind, position in taken:
+                    getattr(model, f"deactivate_{kind}")(position)
+                solved = model.ac_pf(self._lightsim[1].copy(), 15, 1e-8)
+            except RuntimeError:
+                return None
+        return self._checked(solved[: len(self._grid.buses)], state, generators) if len(solved) else None
+
+    def _checked(self, voltage: Complexes, state: Bools, generators: list[int]) -> Flows | None:
+        """The flows at these voltages, if they balance at every bus of gridq's own model."""
+        grid, branches = self._grid, self._grid.branches
+        inner = voltage[branches.ends] / np.column_stack([branches.ratio, np.ones(len(branches))])
+        series = (inner[:, 0] - inner[:, 1]) / branches.z_pu
+        current = (np.column_stack([series, -series]) + branches.shunt_pu * inner) * grid.conducting(state)[:, None]
+        power = inner * current.conj()
+        lost = (grid.injections.table == "gen") & np.isin(grid.injections.index, grid.generators.index[generators])
+        mismatch = (
+            grid.load_demand_mva(1.0 - lost[None], np.abs(voltage))[0]
+            + grid.buses.shunt_pu.conj() * np.abs(voltage) ** 2
+        )
+        np.add.at(mismatch, branches.ends, power)
+        mismatch.imag[np.delete(grid.generators.bus, generators)] = 0
+        mismatch[grid.sources.bus] = 0
+        if not np.abs(mismatch).max() < 1e-4:
+            return None
+        current_pu = np.abs(power) / np.abs(voltage[branches.ends])
+        idle = np.zeros((1, len(grid.generators)))
+        return Flows(np.array([1e3 * power.real.sum()]), voltage[None], power[None], current_pu[None], idle)

@@ -1,0 +1,1 @@
+"""SCOOP twins, network flows and PBS, and the grid studies that map onto them."""

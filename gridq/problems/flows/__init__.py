@@ -1,0 +1,1 @@
+"""Shortest and edge-disjoint paths."""

@@ -1,0 +1,148 @@
+"""Paths as QAOA: by the QED mixers, which conserve flow, or by the X mixer with a penalty on what is not conserved."""
+
+from __future__ import annotations
+
+from functools import cached_property, reduce
+from operator import mul
+from typing import Any
+
+import numpy as np
+
+from gridq.arrays import Bools, Floats
+from gridq.errors import InputError, TooLargeError
+from gridq.problems.flows.ansatz import LoopFlows, saturation_steps
+from gridq.problems.flows.problem import Paths
+from gridq.problems.flows.space import FlowSpace, flow_entropy, ipr, short_loops, simple_paths
+from gridq.problems.flows.window import Window, largest_window
+from gridq.problems.problem import Encoding
+from gridq.problems.request import Request
+from gridq.quantum.ansatz import OneHot
+from gridq.quantum.backends.interface import Samples
+from gridq.quantum.polynomial import Polynomial
+
+# Each loop at most doubles the simple paths of a pair; each loop or edge triples the states of the other mixers.
+_MOST_BITS, _MOST_LOOPS, _MOST_TRITS = 18, 12, 11
+_MOST_PAIRS = 6
+_CIRCUIT_QUBITS, _NOISY_QUBITS = 20, 14
+_MOST_STEPS, _MOST_CIRCUIT_STEPS = 40, 2
+
+
+def encode_paths(paths: Paths, request: Request, rng: np.random.Generator, most_qubits: int | None) -> FlowEncoding:
+    mixer, pairs = "x" if request.penalised else request.mixer or paths.mixers[0], len(paths.pairs)
+    start, settings = request.start or ("uniform" if mixer == "x" else "evolved"), request.quantum
+    if mixer == "x" and start != "uniform":
+        raise InputError("the x mixer starts from the uniform state")
+    if mixer != "x" and start != "evolved" and (most_qubits or settings.export_circuits):
+        raise InputError(f"--start {start} has no circuit; use --start evolved, or --backend sim")
+    if pairs > _MOST_PAIRS:
+        raise TooLargeError(f"QAOA takes at most {_MOST_PAIRS} pairs")
+    usual = np.inf if most_qubits is None else min(most_qubits, _NOISY_QUBITS if settings.noisy else _CIRCUIT_QUBITS)
+
+    def fits(window: Window) -> bool:
+        edges, loops = pairs * len(window.paths.ends), window.loops
+        small = {"x": edges <= _MOST_TRITS, "qed": pairs * loops <= _MOST_TRITS, "rqed": pairs * loops <= _MOST_BITS}
+        return small[mixer] and loops <= _MOST_LOOPS and (2 + (mixer == "x")) * edges <= (settings.qubits or usual)
+
+    window, whole = largest_window(paths, fits, rng)
+    encoding = FlowEncoding(window, mixer, start, rng, request.penalty, most_qubits is not None)
+    if not whole:
+        encoding.whole_space = False
+        encoding.notes = (
+            f"It searched {window.edge_counts.sum()} of the {len(paths.useful)} edges that paths can use, "
+            "round random paths. Its probabilities are for that part.",
+        )
+    return encoding
+
+
+class FlowEncoding(Encoding):
+    def __init__(
+        self,
+        window: Window,
+        mixer: str,
+        start: str,
+        rng: np.random.Generator,
+        penalty: float | None = None,
+        shallow: bool = False,
+    ) -> None:
+        self._window, self.mixer, self.start = window, mixer, start
+        paths = window.paths
+        self.name, self._bits_an_edge = ("one-hot", 3) if mixer == "x" else ("flow", 2)
+        self.start_has_circuit = mixer == "x" or start == "evolved"
+        self._simple = [simple_paths(paths, pair) for pair in paths.pairs]
+        # A shared edge costs more than all the length that sharing it could save.
+        self._sharing = 1.01 * sum(np.ptp(np.abs(each.flows) @ paths.length) for each in self._simple) or 1.0
+        if mixer == "x":
+            self.penalty = penalty or max(paths.length.max(), self._sharing * (len(paths.pairs) > 1)) or 1.0
+            registers = (3,) * (len(paths.pairs) * len(paths.ends))
+            self.ansatz = OneHot(self._cost() + self._imbalance() * self.penalty, registers, "grover-register")
+            return
+        loops = short_loops(paths)
+        spaces = [FlowSpace(paths, pair, loops, mixer == "rqed") for pair in paths.pairs]
+        seeds = [int(rng.choice(space.listed.find(space.simple.flows))) for space in spaces]
+        steps = saturation_steps(spaces, seeds, _MOST_CIRCUIT_STEPS if shallow else _MOST_STEPS)
+        self.ansatz = LoopFlows(self._cost(), spaces, start, seeds, steps * (start == "evolved"))
+
+    def _ways(self, pair: int, edge: int) -> tuple[Polynomial, Polynomial]:
+        first = self._bits_an_edge * (pair * len(self._window.paths.ends) + edge)
+        return Polynomial.bit(first), Polynomial.bit(first + 1)
+
+    def _cost(self) -> Polynomial:
+        """Of n paths on an edge, `n − 1 + [n = 0]` share it."""
+        paths, parts = self._window.paths, []
+        for edge, count in enumerate(self._window.edge_counts):
+            used = [Polynomial.sum(self._ways(pair, edge)) for pair in range(len(paths.pairs))]
+            unused = reduce(mul, (each * -1 + 1 for each in used))
+            parts += [
+                Polynomial.sum(used) * paths.length[edge],
+                (Polynomial.sum(used) - 1 + unused) * (count * self._sharing),
+            ]
+        return Polynomial.sum(parts)
+
+    def _imbalance(self) -> Polynomial:
+        paths, parts = self._window.paths, []
+        for pair, (source, sink) in enumerate(paths.pairs):
+            for node in paths.graph:
+                ways = [
+                    self._ways(pair, edge)[:: 1 if paths.ends[edge, 0] == node else -1]
+                    for *_, edge in paths.graph.edges(node, keys=True)
+                ]
+                parts.append(
+                    (Polynomial.sum(out - back for out, back in ways) - ((node == source) - (node == sink))).squared()
+                )
+        return Polynomial.sum(parts)
+
+    def _flows(self, bits: Bools) -> tuple[np.ndarray, Bools]:
+        """[row, pair, edge], and whether a row is a simple path for each pair."""
+        ways = bits.reshape(len(bits), len(self._simple), -1, self._bits_an_edge).astype(np.int8)
+        flows, set_bits = ways[..., 0] - ways[..., 1], ways.sum(axis=3)
+        valid = (set_bits == 1 if self.mixer == "x" else set_bits <= 1).all(axis=(1, 2))
+        for pair, simple in enumerate(self._simple):
+            valid &= simple.find(flows[:, pair]) >= 0
+        return flows, valid
+
+    def costs(self, bits: Bools) -> Floats:
+        flows, valid = self._flows(bits)
+        used = np.abs(flows).sum(axis=1)
+        costs = used @ self._window.paths.length + self._sharing * (np.maximum(used - 1, 0) @ self._window.edge_counts)
+        return np.where(valid, costs, np.nan)
+
+    @cached_property
+    def target(self) -> Floats | None:
+        """One minus the approximation ratio, in which a state that is no path earns nothing."""
+        costs = self.every_cost
+        assert costs is not None
+        best, worst = np.nanmin(costs), np.nanmax(costs)
+        return np.nan_to_num((costs - best) / ((worst - best) or 1), nan=1.0)
+
+    def best(self, bits: Bools) -> np.ndarray:
+        return (self._flows(bits)[0][self.costs(bits).argmin()] @ self._window.chains).astype(np.int8)
+
+    def figures(self, samples: Samples, angles: Floats, best_cost: float | None) -> dict[str, Any]:
+        """Of the start, on the window's edges."""
+        if not isinstance(self.ansatz, LoopFlows):
+            return {"ipr": 1 / self.ansatz.states, "flow_entropy": float(len(self._window.paths.ends) > 1)}
+        chances = [np.abs(state) ** 2 for state in self.ansatz.starts]
+        entropies = [
+            flow_entropy(each, space.listed.flows) for each, space in zip(chances, self.ansatz.spaces, strict=True)
+        ]
+        return {"ipr": float(np.prod([ipr(each) for each in chances])), "flow_entropy": float(np.mean(entropies))}

@@ -1,0 +1,137 @@
+"""Paths between pairs of nodes: as few shared edges as can be, then the least length.
+
+A solution is `flow[pair, edge]`: 1 along the edge, −1 against it, or 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import networkx as nx
+import numpy as np
+
+from gridq.arrays import Floats, Ints
+from gridq.clock import Deadline
+from gridq.mip import Model, total
+from gridq.problems.problem import Answer, Encoding, Problem
+from gridq.problems.request import ROUTE_MIXERS, STARTS, Request
+
+
+@dataclass(frozen=True, eq=False)
+class Paths(Problem):
+    ends: Ints  # [edge, 2]
+    length: Floats
+    pairs: list[tuple[int, int]]
+
+    mixers: ClassVar[tuple[str, ...]] = ROUTE_MIXERS
+    starts: ClassVar[tuple[str, ...]] = STARTS
+
+    @property
+    def classical(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("dijkstra", "mip") if len(self.pairs) == 1 else ("mip",)
+
+    @cached_property
+    def graph(self) -> nx.MultiGraph:
+        """An edge's key is its number."""
+        graph = nx.MultiGraph()
+        graph.add_edges_from((a, b, edge) for edge, (a, b) in enumerate(self.ends.tolist()))
+        return graph
+
+    @cached_property
+    def useful(self) -> Ints:
+        """The edges that lie on some simple path between a pair."""
+        split = nx.Graph((node, -1 - edge) for edge, ends in enumerate(self.ends.tolist()) for node in ends)
+        found: set[int] = set()
+        for pair in self.pairs:
+            split.add_edge(*pair)
+            found |= next(block for block in nx.biconnected_components(split) if block >= set(pair))
+            split.remove_edge(*pair)
+        return np.array(sorted(-1 - node for node in found if node < 0), np.int64)
+
+    def congestion(self, flow: np.ndarray) -> int:
+        return int(np.maximum(np.abs(flow).sum(axis=0) - 1, 0).sum())
+
+    @cached_property
+    def _congestion_cost(self) -> float:
+        return len(self.pairs) * float(self.length.sum()) + 1
+
+    def cost(self, solution: np.ndarray) -> float:
+        return float(np.abs(solution).sum(axis=0) @ self.length) + self._congestion_cost * self.congestion(solution)
+
+    def size(self, solution: np.ndarray) -> int:
+        return int(solution.any(axis=0).sum())
+
+    def holds(self, solution: np.ndarray) -> bool:
+        return self.congestion(solution) == 0
+
+    def flow_of(self, steps: list[tuple[int, int, int]]) -> np.ndarray:
+        """From steps of (node, next node, edge)."""
+        flow = np.zeros(len(self.ends), np.int8)
+        for node, _, edge in steps:
+            flow[edge] = 1 if self.ends[edge, 0] == node else -1
+        return flow
+
+    def steps(self, flow: np.ndarray, start: int) -> list[tuple[int, int, int]]:
+        """The steps of a simple path or loop, in order."""
+        leaving = {}
+        for edge in np.flatnonzero(flow).tolist():
+            node, after = self.ends[edge, :: flow[edge]].tolist()
+            leaving[node] = node, after, edge
+        found = []
+        while start in leaving:
+            found.append(leaving.pop(start))
+            start = found[-1][1]
+        return found
+
+    def shortest(self, pair: tuple[int, int], weight: Floats) -> np.ndarray:
+        """By Dijkstra's method, over the edges of finite weight. Of equal paths it takes one with the fewest edges."""
+        weight = weight + 1e-13 * (weight[np.isfinite(weight)].max() or 1)
+
+        def lightest(a: int, b: int, edges: dict[int, object]) -> float | None:
+            least = min(weight[edge] for edge in edges)
+            return least if least < np.inf else None
+
+        nodes = nx.dijkstra_path(self.graph, *pair, weight=lightest)
+        return self.flow_of(
+            [(a, b, min(self.graph[a][b], key=weight.__getitem__)) for a, b in nx.utils.pairwise(nodes)]
+        )
+
+    def solve(self, method: str, deadline: Deadline) -> Answer:
+        if method == "mip":
+            return self._by_mip(deadline)
+        flow = self.shortest(self.pairs[0], self.length)[None]
+        return Answer(flow, self.cost(flow))
+
+    def _by_mip(self, deadline: Deadline) -> Answer:
+        model, edges = Model(has_incumbent=False), self.useful.tolist()
+        ways = [{edge: (model.binary(), model.binary()) for edge in edges} for _ in self.pairs]
+        for (source, sink), way in zip(self.pairs, ways, strict=True):
+            leaving: dict[int, list[object]] = {}
+            for edge, (along, against) in way.items():
+                for node, sign in zip(self.ends[edge].tolist(), (1, -1), strict=True):
+                    leaving.setdefault(node, []).append(sign * (along - against))
+            for node, parts in leaving.items():
+                model.require(total(parts) == (node == source) - (node == sink))
+        costs = []
+        for edge in edges:
+            used, shared = total(each for way in ways for each in way[edge]), model.variable()
+            model.require(shared >= used - 1)
+            costs.append(self.length[edge] * used + self._congestion_cost * shared)
+        model.minimise(total(costs))
+        outcome = model.solve(deadline)
+        if not outcome.solutions:
+            return Answer(None, outcome.bound, notes=("The time ran out before it had a solution.",))
+        flows = []
+        for pair, way in zip(self.pairs, ways, strict=True):  # edges of no length may hold idle loops
+            weight = np.full(len(self.ends), np.inf)
+            taken = [edge for edge in edges if sum(model.value(outcome.solutions[0], each) for each in way[edge]) > 0.5]
+            weight[taken] = self.length[taken]
+            flows.append(self.shortest(pair, weight))
+        return Answer(np.array(flows), self.cost(np.array(flows)) if outcome.finished else outcome.bound)
+
+    def encode(self, request: Request, rng: np.random.Generator, most_qubits: int | None) -> Encoding:
+        from gridq.problems.flows.encoding import encode_paths
+
+        return encode_paths(self, request, rng, most_qubits)

@@ -1,0 +1,70 @@
+"""From a graph with pairs to a result that lists each path."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from gridq.clock import Deadline
+from gridq.errors import InputError
+from gridq.graphs import components
+from gridq.problems.flows.problem import Paths
+from gridq.problems.instances import Graph
+from gridq.problems.request import Request
+from gridq.problems.result import Route, Routing
+from gridq.problems.solving import Solvers
+from gridq.quantum.result import DryRun
+
+
+def split_pair(pair: Any, find: Callable[[str], int]) -> tuple[int, int]:
+    """From `A:B`, in which a name may hold colons itself, or from two ids."""
+    if isinstance(pair, tuple | list) and len(pair) == 2:
+        return find(str(pair[0])), find(str(pair[1]))
+    parts = str(pair).split(":")
+    if len(parts) == 2:
+        return find(parts[0].strip()), find(parts[1].strip())
+    for cut in range(1, len(parts)):
+        with suppress(InputError):
+            return find(":".join(parts[:cut]).strip()), find(":".join(parts[cut:]).strip())
+    raise InputError(f"--pair {pair!r}: expected two known ends, as in 0:17")
+
+
+def find_routes(
+    case: str,
+    graph: Graph,
+    edge_ids: Sequence[Any],
+    request: Request,
+    warnings: list[str],
+    unit: str | None = None,
+    grid: Any = None,
+) -> Routing | DryRun:
+    if not graph.pairs:
+        raise InputError("give the ends of each path, as in --pair 0:17")
+    ends = np.array(graph.edges, np.int64).reshape(-1, 2)
+    island = components(len(graph.nodes), ends)
+    for a, b in graph.pairs:
+        if a == b or island[a] != island[b]:
+            fault = "are the same" if a == b else "are joined by no path"
+            raise InputError(f"{case}: {graph.nodes[a]!r} and {graph.nodes[b]!r} {fault}")
+    problem = Paths(ends, np.array(graph.weights), graph.pairs)
+    solvers = Solvers(case, problem, request)
+    if request.quantum.dry_run:
+        return solvers.dry_run()
+    solved, routes = solvers.run(Deadline.after(request.time_limit)), []
+    for (source, _), flow in zip(graph.pairs, () if solved.solution is None else solved.solution, strict=False):
+        steps = problem.steps(flow, source)
+        nodes = graph.nodes[source], *(graph.nodes[after] for _, after, _ in steps)
+        routes.append(Route(nodes, tuple(edge_ids[edge] for *_, edge in steps), float(np.abs(flow) @ problem.length)))
+    return Routing(
+        problem="shortest-path" if len(graph.pairs) == 1 else "disjoint-paths",
+        selected=tuple(dict.fromkeys(edge for route in routes for edge in route.edges)),
+        paths=tuple(routes),
+        congestion=None if solved.solution is None else problem.congestion(solved.solution),
+        unit=unit,
+        warnings=tuple(warnings),
+        _grid=grid,
+        **solved.fields,
+    )

@@ -1,0 +1,86 @@
+"""Any of the problems, on a user's own instance."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridq.clock import Deadline
+from gridq.errors import InputError
+from gridq.problems.flows.routing import find_routes, split_pair
+from gridq.problems.instances import Breakdown, Graph
+from gridq.problems.pbs.problem import Pbs
+from gridq.problems.problem import Problem
+from gridq.problems.readers import read_instance
+from gridq.problems.readers.graphs import as_id
+from gridq.problems.request import PROBLEMS, Request
+from gridq.problems.result import Solution
+from gridq.problems.solving import Solvers
+from gridq.problems.twins.catalogue import TWINS, Satisfiability
+from gridq.quantum.result import DryRun
+
+_ALSO = {
+    "maximal-matching": "minimum-maximal-matching",
+    "min-maximal-matching": "minimum-maximal-matching",
+    "matching": "maximum-matching",
+    "max-matching": "maximum-matching",
+    "max-3sat": "max3sat",
+    "edge-disjoint-paths": "disjoint-paths",
+}
+
+
+def solve_file(problem_name: str, path: Path, pairs: tuple[Any, ...], request: Request) -> Solution | DryRun:
+    plain = "-".join(str(problem_name).lower().replace("_", " ").split())
+    name, warnings = _ALSO.get(plain, plain), list[str]()
+    if name not in PROBLEMS:
+        raise InputError(f"there is no problem {problem_name!r}; choose from {', '.join(PROBLEMS)}")
+    if name in ("shortest-path", "disjoint-paths"):
+        return _paths(name, path, pairs, request)
+    if pairs:
+        raise InputError(f"--pair does not apply to {name}")
+    instance = read_instance(Breakdown if name == "pbs" else TWINS[name][0], path, warnings)
+    problem: Problem
+    if name == "pbs":
+        problem = Pbs(instance.parent, instance.transport, np.zeros(instance.transport.shape[:2]))
+    else:
+        try:
+            problem, ids = TWINS[name][1](instance)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        if isinstance(instance, Graph) and len(set(instance.weights)) > 1:
+            warnings.append(f"The edges have weights, which {name} does not use.")
+    solvers = Solvers(str(path), problem, request)
+    if request.quantum.dry_run:
+        return solvers.dry_run()
+    solved = solvers.run(Deadline.after(request.time_limit))
+    if solved.solution is None:
+        selected = []
+    elif isinstance(problem, Pbs):
+        selected = [(part, instance.sites[site]) for part, site in zip(instance.parts, solved.solution, strict=True)]
+    elif isinstance(problem, Satisfiability):
+        true = problem.true_variables(solved.solution)
+        selected = [variable if variable in true else -variable for variable in sorted(set(map(abs, ids)))]
+    else:
+        selected = [ids[item] for item in np.flatnonzero(solved.solution).tolist()]
+    return Solution(problem=name, selected=tuple(selected), warnings=tuple(warnings), **solved.fields)
+
+
+def _paths(name: str, path: Path, given: tuple[Any, ...], request: Request) -> Solution | DryRun:
+    warnings: list[str] = []
+    graph: Graph = read_instance(Graph, path, warnings)
+    place = {str(node): number for number, node in enumerate(graph.nodes)}
+
+    def node(text: str) -> int:
+        if (key := str(as_id(text))) not in place:
+            raise InputError(f"{path}: has no node {text!r}")
+        return place[key]
+
+    pairs = [split_pair(pair, node) for pair in given] or graph.pairs
+    if name == "shortest-path" and len(pairs) > 1:
+        raise InputError("shortest-path takes one pair; for several, use disjoint-paths")
+    if min(graph.weights, default=0) < 0:
+        raise InputError(f"{path}: the edge {graph.edge_ids[int(np.argmin(graph.weights))]} has a negative weight")
+    routed = Graph(graph.nodes, graph.edges, graph.weights, pairs)
+    return find_routes(str(path), routed, graph.edge_ids, request, warnings)

@@ -1,0 +1,1 @@
+"""The grid studies that map onto these problems."""

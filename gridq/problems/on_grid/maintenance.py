@@ -1,0 +1,212 @@
+"""The most lines that can be out together: an independent set of the pairwise conflicts, then AC power flows."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+import pandapower as pp
+
+from gridq.arrays import Bools
+from gridq.clock import Deadline
+from gridq.errors import InputError, SolverError
+from gridq.grid.convert import to_grid
+from gridq.grid.flow import Flows
+from gridq.grid.limits import Limits
+from gridq.grid.model import Grid
+from gridq.grid.names import find_element
+from gridq.grid.outage_flow import OutageFlow
+from gridq.grid.read import Case, read_net
+from gridq.grid.violations import extremes, violations
+from gridq.problems.request import Request
+from gridq.problems.result import LineVerdict, Maintenance
+from gridq.problems.solving import Solvers
+from gridq.problems.twins.shapes import Packing
+from gridq.quantum.result import DryRun
+
+log = logging.getLogger(__name__)
+
+_FLOWS = {"lightsim2grid": 20_000, "pandapower": 600}  # for the pairs, and again for exchanges; fewer on large grids
+_UNTRIED = "not tried: the time ran out"
+
+
+class _Judge:
+    """Lines are known by their branches."""
+
+    def __init__(self, net: pp.pandapowerNet, grid: Grid, limits: Limits) -> None:
+        self.grid, self.flow, self.flows_run = grid, OutageFlow(net, grid, limits), 0
+        if not self.flow.base.converged[0]:
+            raise SolverError(f"{grid.origin}: the AC power flow of the grid as given does not converge")
+        self._flag = np.flatnonzero(grid.devices.table == "line")
+        self.supplied = grid.supplied(grid.devices.closed)
+        self.budget = _FLOWS[self.flow.solver] * min(1, 200 / len(grid.buses))
+        self._known: dict[frozenset[int], str | None] = {}
+
+    def state(self, lines: Iterable[int]) -> Bools:
+        state = self.grid.devices.closed.copy()
+        state[self._flag[list(lines)]] = False
+        return state
+
+    def fault(self, lines: Iterable[int]) -> str | None:
+        if (key := frozenset(lines)) not in self._known:
+            state = self.state(key)
+            if len(dark := np.flatnonzero(self.supplied & ~self.grid.supplied(state))):
+                return f"cuts off {self.grid.buses.labels(dark, 3)}"
+            self.flows_run += 1
+            self._known[key] = self.fault_of(self.flow.solve(state, []))
+        return self._known[key]
+
+    def fault_of(self, flows: Flows) -> str | None:
+        if not flows.converged[0]:
+            return "no AC solution"
+        return next((each.describe() for each in violations(self.grid, self.flow.allowed, flows)), None)
+
+    def graph(self) -> nx.MultiGraph:
+        """The supplied branches, with all sources as one node."""
+        grid = self.grid
+        node = np.where(np.isin(np.arange(len(grid.buses)), grid.sources.bus), -1, np.arange(len(grid.buses)))
+        live = grid.conducting(grid.devices.closed) & self.supplied[grid.branches.ends[:, 0]]
+        return nx.MultiGraph(
+            [(*node[grid.branches.ends[branch]].tolist(), branch, {}) for branch in np.flatnonzero(live).tolist()]
+        )
+
+
+def maintenance(
+    case: Case, lock: tuple[str, ...], stated: tuple[float | None, ...], request: Request
+) -> Maintenance | DryRun:
+    net, origin = read_net(case)
+    grid = to_grid(net, origin)
+    judge, branches, warnings = _Judge(net, grid, Limits.of(grid, *stated)), grid.branches, list(grid.warnings)
+    graph = judge.graph()
+    locked = {find_element(branches, text, ("line",), f"{origin}: --lock {text!r}") for text in lock}
+    lines = sorted(key for *_, key in graph.edges if branches.table[key] == "line" and key not in locked)
+    if not lines:
+        raise InputError(f"{origin}: has no line in service that may be taken out")
+
+    deadline = Deadline.after(request.time_limit)
+    candidates, groups = _conflicts(judge, graph, lines, deadline.share(0.3), warnings)
+    solvers = Solvers(origin, Packing(len(candidates), groups), request)
+    if request.quantum.dry_run:
+        return solvers.dry_run()
+    solved = solvers.run(deadline.share(0.4)) if candidates else None
+    proposed = (
+        []
+        if solved is None or solved.solution is None
+        else [candidates[item] for item in np.flatnonzero(solved.solution)]
+    )
+
+    loading = judge.flow.base.loading_percent(grid)[0]
+    order = sorted(lines, key=lambda line: (line not in proposed, loading[line]))
+    most = _most_without_islands(graph, lines)
+    out = _grown(judge, [], order, deadline)
+    out = _exchanged(judge, out, order, most, deadline.share(0.6))
+    while judge.fault_of(flows := judge.flow.exact.solve(judge.state(out)[None])):  # pandapower has the last word
+        out.pop()
+    reasons = {line: _UNTRIED if deadline.expired() else judge.fault([*out, line]) for line in lines if line not in out}
+    low, high, worst = extremes(grid, flows)[0].tolist()
+
+    def ids(chosen: Iterable[int]) -> tuple[int, ...]:
+        return tuple(branches.index[sorted(chosen)].tolist())
+
+    return Maintenance(
+        case=origin,
+        problem="independent-set",
+        selected=ids(out),
+        size=len(out),
+        value=len(out),
+        optimum=most if len(out) == most else None,
+        bound=most,
+        feasible=True,
+        maximal=all(reason not in (None, _UNTRIED) for reason in reasons.values()),
+        dropped=ids(set(proposed) - set(out)),
+        added=ids(set(out) - set(proposed)),
+        lines=tuple(
+            LineVerdict(int(branches.index[line]), branches.name[line], line in out, reasons.get(line))
+            for line in lines
+        ),
+        vmin_pu=low,
+        vmax_pu=high,
+        max_loading_percent=worst,
+        solvers=solved.fields["solvers"] if solved else (),
+        seed=request.seed,
+        cut_short=deadline.cut,
+        failure=solved.fields["failure"] if solved else None,
+        warnings=tuple(warnings),
+        _grid=grid,
+    )
+
+
+def _conflicts(
+    judge: _Judge, graph: nx.MultiGraph, lines: list[int], deadline: Deadline, warnings: list[str]
+) -> tuple[list[int], list[list[int]]]:
+    """The lines that can be out alone, and groups of them of which no two can be out together."""
+    loops = _loops_through(graph)
+    candidates = [line for line in lines if loops[line] and not deadline.expired() and not judge.fault([line])]
+    in_series = defaultdict(list)  # lines on exactly the same loops are a cut
+    for item, line in enumerate(candidates):
+        in_series[loops[line]].append(item)
+    groups = list(in_series.values())
+    if math.comb(len(candidates), 2) > judge.budget:
+        warnings.append("There are too many pairs of lines for an AC flow each, so only islands count as conflicts.")
+        return candidates, groups
+    for (a, first), (b, second) in combinations(enumerate(candidates), 2):
+        log.info("AC power flows for the pairs of lines: %d of %d", a + 1, len(candidates))
+        if loops[first] != loops[second] and not deadline.expired() and judge.fault([first, second]):
+            groups.append([a, b])
+    return candidates, groups
+
+
+def _loops_through(graph: nx.MultiGraph) -> dict[int, int]:
+    """For each branch, a bit for each fundamental loop that it lies on."""
+    tree = [(a, b, next(iter(graph[a][b]))) for a, b in nx.bfs_edges(graph, -1)]
+    loops, below = dict.fromkeys((key for *_, key in tree), 0), defaultdict[int, int](int)
+    for bit, (a, b, key) in enumerate([edge for edge in graph.edges if edge[2] not in loops]):
+        loops[key] = 1 << bit
+        below[a] ^= 1 << bit
+        below[b] ^= 1 << bit
+    for a, b, key in reversed(tree):
+        loops[key] = below[b]
+        below[a] ^= below[b]
+    return loops
+
+
+def _most_without_islands(graph: nx.MultiGraph, lines: list[int]) -> int:
+    """All but the lines that a spanning tree needs. No larger set leaves every bus supplied."""
+    free, kept = set(lines), nx.empty_graph(graph)
+    kept.add_edges_from((a, b) for a, b, key in graph.edges if key not in free)
+    return int(len(lines) - nx.number_connected_components(kept) + 1)
+
+
+def _grown(judge: _Judge, out: list[int], order: list[int], deadline: Deadline) -> list[int]:
+    """Until no line can join. One that could not may do so later, since an outage can also relieve a line."""
+    out, size = list(out), -1
+    while size < len(out):
+        size = len(out)
+        for line in order:
+            log.info("AC power flows: %d lines are out", len(out))
+            if line not in out and not deadline.expired() and not judge.fault([*out, line]):
+                out.append(line)
+    return out
+
+
+def _exchanged(judge: _Judge, out: list[int], order: list[int], most: int, deadline: Deadline) -> list[int]:
+    """Put one line back and take others out, while that loses nothing. Only a set that was grown in full counts."""
+    last, rng = judge.flows_run + judge.budget, np.random.default_rng(0)
+    for _ in range(20 * most if out else 0):
+        if len(out) == most or judge.flows_run > last or deadline.expired():
+            break
+        back = set(rng.choice(out, min(2, len(out)), replace=False).tolist())
+        kept = [line for line in out if line not in back]
+        tried = sorted(rng.permutation(order).tolist(), key=back.__contains__)
+        if (
+            not judge.fault(kept)
+            and len(other := _grown(judge, kept, tried, deadline)) >= len(out)
+            and not deadline.cut
+        ):
+            out = other
+    return out

@@ -1,0 +1,52 @@
+"""Supply paths through a grid."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from gridq.errors import InputError
+from gridq.grid.convert import to_grid
+from gridq.grid.read import Case, read_net
+from gridq.problems.flows.routing import find_routes, split_pair
+from gridq.problems.instances import Graph
+from gridq.problems.on_grid.links import find_bus, links
+from gridq.problems.request import Request
+from gridq.problems.result import Routing
+from gridq.quantum.result import DryRun
+
+_UNITS = {"length": "km", "impedance": "pu", "hops": "branches"}
+_ANY_SOURCE = -1
+
+
+def route(case: Case, given: tuple[Any, ...], weight: str, include_open: bool, request: Request) -> Routing | DryRun:
+    net, origin = read_net(case)
+    grid = to_grid(net, origin)
+    branches = grid.branches
+    # A line that is out of service may be a tie; any other element that is has been taken out.
+    usable = grid.devices.closed | (np.isin(grid.devices.table, ("switch", "line")) & include_open)
+    joined = links(grid, grid.conducting(usable))
+    weights = np.abs(branches.z_pu) if weight == "impedance" else np.full(len(branches), float(weight == "hops"))
+    if weight == "length":
+        weights[branches.table == "line"] = net.line.length_km
+
+    def bus(text: str) -> int:
+        named = text in grid.buses.name
+        return _ANY_SOURCE if text.lower() == "source" and not named else find_bus(grid, text, "--pair")
+
+    def nearest_source(to: int) -> int:
+        graph = nx.MultiGraph((a, b, {"weight": weights[branch]}) for a, b, branch in joined)
+        distance = nx.single_source_dijkstra_path_length(graph, to) if to in graph else {}
+        if not (reached := [source for source in grid.sources.bus.tolist() if source in distance]):
+            raise InputError(f"{origin}: --pair: no path leads from a source to the other end")
+        return min(reached, key=distance.__getitem__)
+
+    pairs = [
+        (nearest_source(b) if a == _ANY_SOURCE else a, nearest_source(a) if b == _ANY_SOURCE else b)
+        for a, b in (split_pair(pair, bus) for pair in given)
+    ]
+    taken = [branch for *_, branch in joined]
+    graph = Graph(grid.buses.index.tolist(), [(a, b) for a, b, _ in joined], weights[taken].tolist(), pairs)
+    return find_routes(origin, graph, list(map(branches.label, taken)), request, [], _UNITS[weight], grid)

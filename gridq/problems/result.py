@@ -1,0 +1,121 @@
+"""The results of `place`, `maintenance`, `route` and `solve`. docs/results.md describes every field."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+from gridq.quantum.result import Sampling
+from gridq.results import Result
+
+if TYPE_CHECKING:
+    from gridq.grid.model import Grid
+
+Id = int | str
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuantumRun(Sampling):
+    penalty: float | None = None
+    mean_profit: float | None = None
+    uniform_mean_profit: float | None = None
+    expected_profit: float | None = None
+    p_top_before: tuple[float, ...] | None = None
+    p_top_after: tuple[float, ...] | None = None
+    uniform_p_top_after: tuple[float, ...] | None = None
+    uniform_size: int | None = None
+    ipr: float | None = None
+    flow_entropy: float | None = None
+    success_probability: float | None = None
+    uniform_success_probability: float | None = None
+
+
+@dataclass(frozen=True)
+class SolverRun:
+    name: str
+    size: int | None
+    value: float | None
+    feasible: bool
+    reached_best: bool
+    seconds: float
+    cut_short: bool
+    quantum: QuantumRun | None
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution(Result):
+    kind: ClassVar[str] = "solution"
+
+    case: str
+    problem: str
+    selected: tuple[Id | tuple[Id, Id], ...]
+    size: int
+    value: float | None
+    optimum: float | None
+    bound: float | None
+    feasible: bool
+    solvers: tuple[SolverRun, ...]
+    seed: int
+    cut_short: bool
+    failure: str | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Site:
+    bus: int
+    name: str | None
+    existing: bool
+    sees: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement(Solution):
+    kind: ClassVar[str] = "placement"
+
+    device: str
+    sites: tuple[Site, ...]
+    zero_injection_buses: tuple[int, ...]
+    redundant: bool
+    unobserved: tuple[str, ...]
+    _grid: Grid = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class LineVerdict:
+    line: int
+    name: str | None
+    out: bool
+    reason: str | None  # why it cannot join the set
+
+
+@dataclass(frozen=True, kw_only=True)
+class Maintenance(Solution):
+    kind: ClassVar[str] = "maintenance"
+
+    maximal: bool
+    dropped: tuple[int, ...]
+    added: tuple[int, ...]
+    lines: tuple[LineVerdict, ...]
+    vmin_pu: float
+    vmax_pu: float
+    max_loading_percent: float
+    _grid: Grid = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Route:
+    nodes: tuple[Id, ...]
+    edges: tuple[Id | tuple[Id, Id], ...]
+    length: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Routing(Solution):
+    kind: ClassVar[str] = "routing"
+
+    paths: tuple[Route, ...]
+    congestion: int | None
+    unit: str | None
+    _grid: Grid | None = field(repr=False, compare=False)

@@ -1,0 +1,241 @@
+"""The two shapes of a twin, "covered minus chosen" and "chosen minus conflicts", and the matchings made of both.
+
+Both are items in groups: a cover takes at least one item from each group, and a packing at most one. Functions of
+choices take and give a row for each choice and a column for each item.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import combinations
+from typing import ClassVar
+
+import numpy as np
+
+from gridq.arrays import Bools, Floats
+from gridq.clock import Deadline
+from gridq.errors import TooLargeError
+from gridq.mip import Model, Variable, total
+from gridq.problems.problem import Answer, Encoding, Problem
+from gridq.problems.request import Request
+from gridq.quantum.ansatz import FlippedQubits, Qubits
+from gridq.quantum.polynomial import Polynomial
+
+_MOST_CONFLICTS = 100_000
+
+
+class Twin(Problem):
+    quantum: tuple[str, ...] = ("scoop", "qaoa-penalty")
+    sense: ClassVar[int]  # 1 to choose few, −1 to choose many
+
+    def __init__(self, items: int, groups: Iterable[Iterable[int]]) -> None:
+        self.items, self.groups = items, [sorted(set(group)) for group in groups]
+        self.groups_of: list[list[int]] = [[] for _ in range(items)]
+        for number, group in enumerate(self.groups):
+            for item in group:
+                self.groups_of[item].append(number)
+
+    @abstractmethod
+    def profit(self, chosen: Bools) -> Floats: ...
+
+    @abstractmethod
+    def feasible(self, chosen: Bools) -> Bools: ...
+
+    @abstractmethod
+    def repair(self, chosen: Bools) -> Bools:
+        """Feasible choices with no less profit."""
+
+    @abstractmethod
+    def ansatz(self, penalty: float | None = None) -> Qubits:
+        """Its cost is minus the profit; or with a penalty, the size plus that much for each broken constraint."""
+
+    @abstractmethod
+    def constrain(self, model: Model, chosen: list[Variable]) -> None: ...
+
+    def counts(self, chosen: Bools) -> np.ndarray:
+        """[group, row]: how many of its items are chosen."""
+        columns = np.ascontiguousarray(chosen.T)
+        sums = [columns[group].sum(axis=0, dtype=np.int32) for group in self.groups]
+        return np.array(sums, np.int32).reshape(len(self.groups), len(chosen))
+
+    def size(self, solution: Bools) -> int:
+        return int(solution.sum())
+
+    def cost(self, solution: Bools) -> float:
+        return self.sense * self.size(solution)
+
+    def value(self, cost: float) -> float:
+        return self.sense * int(cost)
+
+    def holds(self, solution: Bools) -> bool:
+        return bool(self.feasible(solution[None])[0])
+
+    def profit_at(self, cost: float) -> float:
+        """Of a feasible choice with this cost."""
+        return len(self.groups) * (self.sense > 0) - cost
+
+    def model(self) -> tuple[Model, list[Variable]]:
+        model = Model(has_incumbent=False)
+        chosen = [model.binary() for _ in range(self.items)]
+        self.constrain(model, chosen)
+        model.minimise(self.sense * total(chosen))
+        return model, chosen
+
+    def solve(self, method: str, deadline: Deadline) -> Answer:
+        if not self.items:
+            return Answer(np.zeros(0, bool), 0)
+        model, chosen = self.model()
+        outcome = model.solve(deadline)
+        bound = whole_bound(outcome.bound)
+        if outcome.solutions:
+            return Answer(np.array([model.value(outcome.solutions[0], each) > 0.5 for each in chosen]), bound)
+        greedy = self.repair(np.zeros((1, self.items), bool))[0]
+        return Answer(greedy, bound, notes=("The time ran out before it had a solution, so this is a greedy one.",))
+
+    def encode(self, request: Request, rng: np.random.Generator, most_qubits: int | None) -> Encoding:
+        from gridq.problems.twins.encoding import encode_twin
+
+        return encode_twin(self, request, rng)
+
+
+def whole_bound(bound: float) -> float:
+    return math.ceil(bound - 1e-6) if math.isfinite(bound) else bound
+
+
+class _Choices:
+    """Rows of choices that are being repaired, with their counts kept up to date."""
+
+    def __init__(self, twin: Twin, chosen: Bools) -> None:
+        self.chosen, self._counts, self._groups_of = chosen.T.copy(), twin.counts(chosen), twin.groups_of
+
+    def of_group(self, group: int) -> np.ndarray:
+        return self._counts[group]
+
+    def around(self, item: int) -> np.ndarray:
+        """[group of the item, row]"""
+        return self._counts[self._groups_of[item]]
+
+    def flip(self, item: int, rows: Bools) -> None:
+        self._counts[self._groups_of[item]] += rows * np.where(self.chosen[item], -1, 1).astype(np.int32)
+        self.chosen[item] ^= rows
+
+    def fewest_groups_first(self) -> list[int]:
+        return sorted(range(len(self.chosen)), key=lambda item: len(self._groups_of[item]))
+
+
+class Cover(Twin):
+    sense = 1
+
+    def profit(self, chosen: Bools) -> Floats:
+        return (self.counts(chosen) > 0).sum(axis=0) - chosen.sum(axis=1, dtype=float)
+
+    def feasible(self, chosen: Bools) -> Bools:
+        return np.asarray((self.counts(chosen) > 0).all(axis=0))
+
+    def repair(self, chosen: Bools) -> Bools:
+        """Each group that is still bare gets the item that covers most; then items that are not needed go."""
+        choices = _Choices(self, chosen)
+        for number, group in enumerate(self.groups):
+            if (bare := choices.of_group(number) == 0).any():
+                best = np.argmax([(choices.around(item) == 0).sum(axis=0) for item in group], axis=0)
+                for place in np.unique(best[bare]):
+                    choices.flip(group[place], bare & (best == place))
+        for item in choices.fewest_groups_first():
+            choices.flip(item, choices.chosen[item] & (choices.around(item) > 1).all(axis=0))
+        return choices.chosen.T
+
+    def ansatz(self, penalty: float | None = None) -> Qubits:
+        bare = Polynomial((group, penalty or 1.0) for group in self.groups)
+        size = Polynomial(((item,), -1.0) for item in range(self.items)) + self.items
+        return FlippedQubits(size + bare - (0 if penalty else len(self.groups)), self.items)
+
+    def constrain(self, model: Model, chosen: list[Variable]) -> None:
+        for group in self.groups:
+            model.require(total(chosen[item] for item in group) >= 1)
+
+
+class Packing(Twin):
+    sense = -1
+
+    @cached_property
+    def conflicts(self) -> list[tuple[int, int]]:
+        if sum(math.comb(len(group), 2) for group in self.groups) > _MOST_CONFLICTS:
+            raise TooLargeError(f"the cost would have over {_MOST_CONFLICTS:,} terms")
+        return sorted({pair for group in self.groups for pair in combinations(group, 2)})
+
+    def profit(self, chosen: Bools) -> Floats:
+        columns = np.ascontiguousarray(chosen.T)
+        return chosen.sum(axis=1, dtype=float) - sum(columns[a] & columns[b] for a, b in self.conflicts)
+
+    def feasible(self, chosen: Bools) -> Bools:
+        return np.asarray((self.counts(chosen) <= 1).all(axis=0))
+
+    def repair(self, chosen: Bools) -> Bools:
+        """Items that are still in conflict go, the most entangled first."""
+        choices = _Choices(self, chosen)
+        for item in reversed(choices.fewest_groups_first()):
+            choices.flip(item, choices.chosen[item] & (choices.around(item) > 1).any(axis=0))
+        return self.fill(choices.chosen.T, chosen)
+
+    def fill(self, chosen: Bools, preferred: Bools) -> Bools:
+        """Add items while any fits, the preferred ones first."""
+        choices = _Choices(self, chosen)
+        for allowed in (preferred.T, np.ones_like(preferred.T)):
+            for item in choices.fewest_groups_first():
+                choices.flip(item, allowed[item] & ~choices.chosen[item] & (choices.around(item) == 0).all(axis=0))
+        return choices.chosen.T
+
+    def ansatz(self, penalty: float | None = None) -> Qubits:
+        size = Polynomial(((item,), 1.0) for item in range(self.items))
+        return Qubits(Polynomial((pair, penalty or 1.0) for pair in self.conflicts) - size, self.items)
+
+    def constrain(self, model: Model, chosen: list[Variable]) -> None:
+        for group in (group for group in self.groups if len(group) > 1):
+            model.require(total(chosen[item] for item in group) <= 1)
+
+
+class MaximalMatching(Cover):
+    """An edge dominating set whose edges share no vertex. `at_vertex` lists the edges at each."""
+
+    def __init__(self, dominating: Cover, at_vertex: list[list[int]]) -> None:
+        super().__init__(dominating.items, dominating.groups)
+        self._matching = Packing(self.items, at_vertex)
+
+    def feasible(self, chosen: Bools) -> Bools:
+        return super().feasible(chosen) & self._matching.feasible(chosen)
+
+    def repair(self, chosen: Bools) -> Bools:
+        """Match within the dominating set, then beyond it. Each edge that is added stands in for one left out."""
+        return self._matching.fill(np.zeros_like(chosen), super().repair(chosen))
+
+    def ansatz(self, penalty: float | None = None) -> Qubits:
+        cost = super().ansatz(penalty).cost
+        if penalty:
+            both = ((Polynomial.bit(a) - 1) * (Polynomial.bit(b) - 1) for a, b in self._matching.conflicts)
+            cost += Polynomial.sum(both) * penalty
+        return FlippedQubits(cost, self.items)
+
+    def constrain(self, model: Model, chosen: list[Variable]) -> None:
+        super().constrain(model, chosen)
+        self._matching.constrain(model, chosen)
+
+
+class Matching(Packing):
+    """With the profit of an edge cover: by Gallai's identity, its best value is the size of a maximum matching."""
+
+    @cached_property
+    def _cover(self) -> Cover:
+        return Cover(self.items, self.groups)
+
+    def profit(self, chosen: Bools) -> Floats:
+        return self._cover.profit(chosen)
+
+    def repair(self, chosen: Bools) -> Bools:
+        """The profit is at most the number of components of the chosen edges, and each gives the matching an edge."""
+        return self.fill(np.zeros_like(chosen), self._cover.repair(chosen))
+
+    def ansatz(self, penalty: float | None = None) -> Qubits:
+        return super().ansatz(penalty) if penalty else self._cover.ansatz()

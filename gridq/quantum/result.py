@@ -1,0 +1,60 @@
+"""What any study's result says of a QAOA run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from gridq.results import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    backend: str
+    device: str | None
+    simulation: str | None = None
+    mixer: str
+    encoding: str
+    start: str
+    start_has_circuit: bool
+    layers: int
+    shots: int
+    whole_space: bool
+    windows: int
+    states: int | None = None
+    qubits: int | None = None
+    feasible_fraction: float | None = None
+    dropped_samples: int
+    p_optimal: float | None = None
+    p_uniform: float | None = None
+    approximation_ratio: float | None = None
+    two_qubit_gates: int | None = None
+    two_qubit_depth: int | None = None
+    job_ids: tuple[str, ...] | None
+    device_seconds: float | None
+
+
+@dataclass(frozen=True)
+class DryRun(Result):
+    """Sizes are those of the first round's largest window."""
+
+    kind: ClassVar[str] = "dry_run"
+
+    case: str
+    backend: str
+    device: str | None
+    mixer: str
+    encoding: str
+    layers: int
+    shots: int
+    windows: int
+    states: int | None
+    qubits: int | None
+    two_qubit_gates: int | None
+    two_qubit_depth: int | None
+    jobs: int
+    device_seconds: float | None
+    most_jobs: int
+    most_device_seconds: float | None
+    warnings: tuple[str, ...]
+    _in_rounds: bool = True

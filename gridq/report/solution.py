@@ -1,0 +1,116 @@
+"""A problem's solution as text and CSV, and the parts that every such result shares."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from gridq.problems.result import QuantumRun, Solution
+from gridq.report.format import count, csv_text, lines, percent, table
+from gridq.report.sampling import job_lines, sampled_where
+
+if TYPE_CHECKING:
+    from gridq.report.diagram import Drawing
+
+MOST_SHOWN = 40
+
+
+def figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.6g}"
+
+
+def standing(found: Solution) -> str:
+    if found.optimum is not None:
+        return "proved optimal"
+    return "not proved optimal" + ("" if found.bound is None else f"; the bound is {figure(found.bound)}")
+
+
+def shortened(rows: Sequence[Sequence[str]], align: str) -> list[str]:
+    rest = len(rows) - 1 - MOST_SHOWN
+    return table(rows[: MOST_SHOWN + 1], align) + [f"  and {rest:,} more: see --csv or --json"] * (rest > 0)
+
+
+def _chances(values: Iterable[float]) -> str:
+    return ", ".join(map(percent, values))
+
+
+def _quantum_lines(run: QuantumRun) -> list[str]:
+    depth = "" if run.two_qubit_depth is None else f" at depth {run.two_qubit_depth:,}"
+    found = [
+        f"QAOA, {sampled_where(run)}.",
+        f"{run.mixer} mixer from the {run.start} start{'' if run.start_has_circuit else ', which has no circuit'}; "
+        f"{count(run.layers, 'layer')}, {count(run.shots, 'shot')}, {count(run.qubits or 0, 'qubit')}, "
+        f"{count(run.two_qubit_gates or 0, 'two-qubit gate')}{depth}.",
+        f"{percent(run.feasible_fraction)} of the samples were feasible as drawn; {run.dropped_samples:,} dropped.",
+    ]
+    if run.mean_profit is not None:
+        found.append(
+            f"Mean profit before repair: {run.mean_profit:.2f}, and {run.uniform_mean_profit:.2f} for random bit "
+            f"strings. As many of those, repaired, reach a size of {run.uniform_size}."
+        )
+    if run.p_top_before and run.p_top_after and run.uniform_p_top_after:
+        found.append(
+            f"Within the best one, two and three values: {_chances(run.p_top_before)} as drawn, and "
+            f"{_chances(run.p_top_after)} repaired. Random strings, repaired: {_chances(run.uniform_p_top_after)}."
+        )
+    elif run.p_optimal is not None:
+        found.append(
+            f"Chance that a shot is optimal: {percent(run.p_optimal)}; a uniform draw: {percent(run.p_uniform)}."
+        )
+    if run.success_probability is not None:
+        found.append(
+            f"Within 10% of the least cost: {percent(run.success_probability)}; "
+            f"a uniform draw: {percent(run.uniform_success_probability)}."
+        )
+    if run.ipr is not None:
+        found.append(f"The start has an IPR of {run.ipr:.3g} and a flow entropy of {run.flow_entropy:.3g}.")
+    return found + job_lines(run)
+
+
+def solver_rows(found: Solution) -> list[Sequence[str]]:
+    rows = [
+        (run.name, figure(run.value), f"{run.seconds:.2f}", "cut short by the time limit" * run.cut_short)
+        for run in found.solvers
+    ]
+    return [("solver", "its own answer", "seconds", ""), *rows]
+
+
+def solver_notes(found: Solution) -> list[str]:
+    said = [line for run in found.solvers if run.quantum for line in _quantum_lines(run.quantum)]
+    return said + [f"{run.name}: {note}" for run in found.solvers for note in run.notes]
+
+
+def with_solvers(found: Solution, headline: str, *sections: Iterable[str]) -> str:
+    solvers = table(solver_rows(found), "<>><") if found.solvers else []
+    return lines([f"{found.case}: {headline}"], *sections, solvers, solver_notes(found))
+
+
+def page(
+    found: Solution, headline: str, said: list[str], drawing: Drawing, legend: str, rows: Sequence[Sequence[str]]
+) -> str:
+    from gridq.report.page import render_page
+
+    shared = {"solvers": solver_rows(found), "notes": solver_notes(found)}
+    return render_page(
+        "solution.html", result=found, headline=headline, said=said, drawing=drawing, legend=legend, rows=rows, **shared
+    )
+
+
+def text(found: Solution) -> str:
+    if not found.feasible:
+        return with_solvers(found, f"{found.problem}: no feasible solution was found")
+    what = {"pbs": "cost", "max3sat": "clauses satisfied:"}.get(found.problem, "size")
+    joiner = " at " if found.problem == "pbs" else "-"
+    items = [joiner.join(map(str, each)) if isinstance(each, tuple) else str(each) for each in found.selected]
+    listed = ", ".join(items[:500]) + (f" and {len(items) - 500:,} more" if len(items) > 500 else "")
+    headline = f"{found.problem}: {what} {figure(found.value)}, {standing(found)}"
+    return with_solvers(
+        found, headline, textwrap.wrap(listed, 110, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
+    )
+
+
+def csv(found: Solution) -> str:
+    rows = [each if isinstance(each, tuple) else (each,) for each in found.selected]
+    pairs = ("part", "site") if found.problem == "pbs" else ("from", "to")
+    return csv_text(pairs if rows and len(rows[0]) == 2 else ("selected",), rows)

@@ -1,0 +1,116 @@
+"""Angara's dissertation on SCOOP twins, chapters 8 and 9. About ten minutes."""
+
+import tempfile
+from itertools import count, islice
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+from common import chances_by_layer, main, panels, table
+
+import gridq
+from gridq.clock import Deadline
+from gridq.problems.instances import Formula, Graph, Sets
+from gridq.problems.sampling import trained
+from gridq.problems.twins.catalogue import TWINS
+from gridq.problems.twins.encoding import PENALTY, TwinEncoding, summed
+from gridq.quantum.light_cones import LightCones
+
+LAYERS, INSTANCES = 8, 10
+CURVES = "twin", "penalty", "twin, repaired", "penalty, repaired", "random, repaired"
+
+
+def twin_on(name, graph):
+    return TWINS[name][1](Graph(sorted(graph), list(graph.edges)))[0]
+
+
+def instances(name):
+    """Graphs of 8 nodes as in the dissertation: random for the quadratic twins, and 3-regular for the others."""
+    kind, build = TWINS[name]
+    for seed in count():
+        rng = np.random.default_rng(seed)
+        if kind is Sets:
+            yield build(Sets(list(range(10)), [rng.choice(12, 3, replace=False).tolist() for _ in range(10)]))[0]
+        elif kind is Formula:
+            yield build(Formula([(rng.permutation([1, 2, 3]) * rng.choice([-1, 1], 3)).tolist() for _ in range(4)]))[0]
+        elif name not in ("vertex-cover", "independent-set", "clique"):
+            yield twin_on(name, nx.random_regular_graph(3, 8, seed=seed))
+        elif nx.is_connected(graph := nx.gnp_random_graph(8, (0.3, 0.5, 0.8)[seed % 3], seed=seed)):
+            yield twin_on(name, graph)
+
+
+def curves(twin, layers):
+    """[curve, layer, best one, two or three values]"""
+    drawn, repaired = [], []
+    for penalty in (None, PENALTY):
+        encoding = TwinEncoding(twin, penalty, None)
+        after = twin.profit(twin.repair(encoding.ansatz.bits(np.arange(encoding.ansatz.states))))
+        chances = chances_by_layer(encoding, layers)
+        drawn.append([summed(-encoding.every_cost, chance, after.max()) for chance in chances])
+        repaired.append([summed(after, chance, after.max()) for chance in chances])
+    return np.array([*drawn, *repaired, [summed(after, np.full(len(after), 1 / len(after)), after.max())] * layers])
+
+
+def penalties():
+    (figure, axes), rows = panels(3, 4), []
+    for name, axis in zip(TWINS, axes, strict=True):
+        mean = np.mean([curves(twin, LAYERS) for twin in islice(instances(name), INSTANCES)], axis=0)
+        for label, curve, style in zip(CURVES, mean, ("C0-o", "C3-o", "C0--", "C3--", "k:"), strict=True):
+            axis.plot(range(1, LAYERS + 1), curve[:, 0], style, label=label, markersize=3)
+        axis.set(title=name, xlabel="layers", ylabel="chance of the best value", ylim=(0, 1.03))
+        cells = [" / ".join(f"{100 * value:.0f}" for value in curve[[0, 2, 7], 0]) for curve in mean[:4]]
+        best_three = " / ".join(f"{100 * value:.0f}" for value in mean[:2, 0, 2])
+        rows.append([name, *cells, f"{100 * mean[4, 0, 0]:.0f}", best_three, (mean[0, :, 0] > mean[1, :, 0]).sum()])
+    axes[0].legend(fontsize=8)
+    table(["Problem", *CURVES, "best three at one layer, twin / penalty", "layers at which the twin leads"], rows)
+    return figure
+
+
+def domination():
+    rows = []
+    for nodes in (6, 8, 10):
+        graphs = (nx.random_regular_graph(3, nodes, seed=seed) for seed in range(INSTANCES))
+        top = np.mean([curves(twin_on("dominating-set", graph), 1)[0, 0] for graph in graphs], axis=0)
+        rows.append([nodes, *(f"{value:.0%}" for value in top)])
+    table(["Nodes", "best", "best two", "best three"], rows)
+
+
+def ratios():
+    """Mean profit over the best profit, for profit cover on 3-regular graphs."""
+    (figure, (axis,)), sizes, found = panels(1, 1), (8, 14, 30, 70), []
+    for nodes in sizes:
+        row = []
+        for seed in range(3):
+            twin = twin_on("vertex-cover", nx.random_regular_graph(3, nodes, seed=seed))
+            best, encoding = (
+                twin.profit_at(twin.solve("mip", Deadline.after(600)).bound),
+                TwinEncoding(twin, None, None),
+            )
+            cones = LightCones(encoding.ansatz.cost)
+            means = [cones.mean(trained(encoding, layers, Deadline.after(600))[0], np.inf) for layers in (1, 2)]
+            row.append(-np.array([encoding.ansatz.cost.uniform_mean(), *means]) / best)
+        found.append(np.mean(row, axis=0))
+    axis.plot(sizes, found, "-o", label=["random", "1 layer", "2 layers"])
+    axis.set(xlabel="nodes", ylabel="approximation ratio")
+    axis.legend(fontsize=8)
+    table(
+        ["Nodes", "random", "1 layer", "2 layers"],
+        [[n, *np.round(row, 3)] for n, row in zip(sizes, found, strict=True)],
+    )
+    return figure
+
+
+def hundred():
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in range(3):
+            nx.write_edgelist(nx.random_regular_graph(3, 100, seed=seed), path := Path(folder) / "graph.txt")
+            found = gridq.solve("vertex-cover", path, time_limit=600)
+            run, needs = found.solvers[1], gridq.solve("vertex-cover", path, backend="fake:fez", dry_run=True)
+            profits = f"{run.quantum.expected_profit:.2f}", f"{run.quantum.mean_profit:.1f}"
+            rows.append([seed, *profits, run.size, run.quantum.uniform_size, found.optimum, needs.two_qubit_depth])
+    table(["Graph", "expected profit", "sampled", "cover", "from random strings", "optimum", "two-qubit depth"], rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, penalties, domination, ratios, hundred)

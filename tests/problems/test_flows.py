@@ -1,0 +1,121 @@
+from itertools import product
+
+import networkx as nx
+import numpy as np
+import pytest
+from qiskit import transpile
+from qiskit_aer import AerSimulator
+from scipy import sparse
+
+from gridq.clock import Deadline
+from gridq.graphs import components
+from gridq.problems.flows.encoding import FlowEncoding
+from gridq.problems.flows.problem import Paths
+from gridq.problems.flows.space import FlowSpace, flow_entropy, ipr, short_loops
+from gridq.problems.flows.window import Window
+from gridq.problems.request import Request
+from gridq.problems.sampling import scaled
+from gridq.problems.solving import Solvers
+from gridq.quantum.circuits import qaoa_circuit
+
+
+def paths_on(graph, pairs, seed=0):
+    graph = nx.convert_node_labels_to_integers(graph)
+    ends = np.array(list(graph.edges()))
+    return Paths(ends, np.random.default_rng(seed).random(len(ends)), pairs)
+
+
+def encoded(paths, mixer, start="evolved"):
+    window = Window(paths, sparse.eye_array(len(paths.ends), dtype=int, format="csr"))
+    return FlowEncoding(window, mixer, start, np.random.default_rng(0), shallow=True)
+
+
+def brute_force(paths):
+    """The least congestion, and the least length with it."""
+    options = [
+        [[edge for *_, edge in steps] for steps in nx.all_simple_edge_paths(paths.graph, *pair)] for pair in paths.pairs
+    ]
+    edges = (sum(choice, []) for choice in product(*options))  # noqa: RUF017
+    return min((len(each) - len(set(each)), paths.length[each].sum()) for each in edges)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_solver_finds_the_best_paths(seed):
+    rng = np.random.default_rng(seed)
+    graph = nx.MultiGraph(nx.connected_watts_strogatz_graph(7, 2, 0.3, seed=seed))
+    graph.add_edges_from(rng.choice(7, 2, replace=False).tolist() for _ in range(2))
+    paths = paths_on(graph, [tuple(rng.choice(7, 2, replace=False).tolist()) for _ in range(1 + seed % 2)], seed)
+    congestion, length = brute_force(paths)
+    request = Request(mixer=("rqed", "qed")[seed // 6], start=("evolved", "uniform", "ground")[seed % 3])
+    solved = Solvers("", paths, request).run(Deadline.after(60))
+    assert paths.congestion(solved.solution) == congestion
+    assert solved.fields["optimum"] == (None if congestion else pytest.approx(length))
+    assert all(run.reached_best for run in solved.fields["solvers"])
+
+
+@pytest.mark.parametrize("graph", [nx.complete_graph(6), nx.petersen_graph(), nx.complete_bipartite_graph(3, 4)])
+def test_the_restricted_mixer_joins_all_paths_off_the_plane(graph):
+    paths = paths_on(graph, [(0, 2)])
+    space = FlowSpace(paths, (0, 2), short_loops(paths), True)
+    assert len(space) == len(list(nx.all_simple_paths(graph, 0, 2)))
+    assert not components(len(space), space.hops).any()
+
+
+def test_the_unrestricted_mixer_conserves_flow_and_makes_isolated_loops():
+    paths = paths_on(nx.grid_2d_graph(3, 3), [(0, 8)])
+    space = FlowSpace(paths, (0, 8), short_loops(paths), False)
+    leaving = (paths.ends[:, :1] == np.arange(9)) * 1 - (paths.ends[:, 1:] == np.arange(9))
+    every = np.array(list(product([-1, 0, 1], repeat=12)), np.int8)
+    conserving = every[(every @ leaving == [1, 0, 0, 0, 0, 0, 0, 0, -1]).all(axis=1)]
+    assert sorted(space.listed.flows.tolist()) == sorted(conserving.tolist())
+    assert len(space) > len(space.simple.flows) == 12
+
+
+@pytest.mark.parametrize("mixer", ["qed", "rqed", "x"])
+@pytest.mark.parametrize(
+    ("graph", "pairs"),
+    [
+        (nx.diamond_graph(), [(0, 3)]),
+        (nx.complete_graph(4), [(0, 1)]),
+        (nx.cycle_graph(3), [(0, 1), (2, 1)]),
+        (nx.house_x_graph().subgraph([0, 1, 2, 3, 4]), [(4, 0)]),
+    ],
+)
+def test_circuits_make_the_simulated_state(graph, pairs, mixer):
+    paths = paths_on(graph, pairs)
+    if mixer == "x" and len(paths.ends) > 5:
+        paths = paths_on(nx.cycle_graph(4), [(0, 2)])
+    ansatz, angles = encoded(paths, mixer).ansatz, np.array([[0.7, 0.3], [-0.5, 0.9]])[:, : 1 + (len(paths.ends) < 6)]
+    circuit = transpile(qaoa_circuit(ansatz, angles, measure=False), basis_gates=["u", "cx"], optimization_level=0)
+    circuit.save_statevector()
+    state = np.asarray(AerSimulator().run(circuit).result().get_statevector())
+    listed = state[ansatz.bits(np.arange(ansatz.states)) @ 2 ** np.arange(ansatz.width)]
+    assert abs(np.vdot(listed, ansatz.qaoa.state(angles))) == pytest.approx(1)
+
+
+def test_the_gradient_of_hops():
+    qaoa, _ = scaled(encoded(paths_on(nx.grid_2d_graph(2, 3), [(0, 5), (2, 3)]), "qed"))
+    angles, steps = np.array([[0.7, 0.3], [-0.5, 0.9]]), 1e-6 * np.eye(4).reshape(4, 2, 2)
+    slopes = (qaoa.objectives(angles + steps) - qaoa.objectives(angles - steps)) / 2e-6
+    assert qaoa.objective_and_gradient(angles)[1].ravel() == pytest.approx(slopes, abs=1e-7)
+
+
+def test_starts_and_their_measures():
+    paths = paths_on(nx.grid_2d_graph(3, 3), [(0, 8)])
+    (space,) = encoded(paths, "rqed").ansatz.spaces
+    hopping = np.zeros((12, 12))
+    hopping[tuple(space.hops.T)] = 1
+    assert np.abs(np.linalg.eigh(hopping + hopping.T)[1][:, -1]) == pytest.approx(space.ground_state().real)
+    assert ipr(np.full(12, 1 / 12)) == pytest.approx(1 / 12)
+    assert flow_entropy(np.ones(1), np.array([[1, -1, 0, 0]])) == pytest.approx(0.5)
+
+
+def test_a_large_graph_is_searched_in_part_and_says_so():
+    paths = paths_on(nx.grid_2d_graph(9, 9), [(0, 80)])
+    solved = Solvers("", paths, Request("qaoa")).run(Deadline.after(60))
+    (run,) = solved.fields["solvers"]
+    assert not run.quantum.whole_space
+    assert "of the 144 edges" in run.notes[0]
+    assert solved.fields["optimum"] is None
+    steps = paths.steps(solved.solution[0], 0)
+    assert (steps[-1][1], len(steps)) == (80, np.abs(solved.solution).sum())

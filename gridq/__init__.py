@@ -10,6 +10,7 @@ from gridq.errors import GridqError, InputError, SolverError
 
 if TYPE_CHECKING:
     from gridq.api.contingency import screen
+    from gridq.api.files import read_grid
     from gridq.api.problems import maintenance, place, route, solve
     from gridq.api.reconfiguration import inspect, reconfigure
     from gridq.contingency.result import QssaNeeds, Screening
@@ -35,6 +36,7 @@ __all__ = [
     "inspect",
     "maintenance",
     "place",
+    "read_grid",
     "reconfigure",
     "route",
     "screen",
@@ -42,6 +44,7 @@ __all__ = [
 ]
 _HOMES = {
     "api.contingency": ("screen",),
+    "api.files": ("read_grid",),
     "api.problems": ("maintenance", "place", "route", "solve"),
     "api.reconfiguration": ("inspect", "reconfigure"),
     "contingency.result": ("QssaNeeds", "Screening"),

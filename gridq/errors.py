@@ -19,3 +19,8 @@ class SolverError(GridqError):
 
 class BackendError(SolverError):
     """A quantum job gave no samples. A search stops there, and keeps what it has."""
+
+
+def one_line(error: Exception) -> str:
+    """Another library's error, to be quoted in one of these."""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:300]

@@ -15,6 +15,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from gridq.errors import GridqError, InputError, SolverError
+from gridq.extras import require_extra
 from gridq.options import require_whole
 
 Shared = TypeVar("Shared")
@@ -74,10 +75,9 @@ def _result(future: Any, machines: Machines) -> Any:
 
 
 def _connect(machines: Machines, stack: ExitStack) -> Any:
-    try:
-        from distributed import Client, LocalCluster
-    except ImportError as error:
-        raise InputError("--workers and --scheduler need dask: in gridq's folder, pip install '.[cluster]'") from error
+    require_extra("cluster", "--workers or --scheduler")
+    from distributed import Client, LocalCluster
+
     address = machines.scheduler or stack.enter_context(
         LocalCluster(
             n_workers=machines.workers,

@@ -1,5 +1,6 @@
 """Writing outputs whole or not at all."""
 
+import gzip
 import os
 import uuid
 from pathlib import Path
@@ -16,6 +17,15 @@ def _scratch_beside(path: Path) -> Path:
     return path.resolve().with_name(f".gridq-{uuid.uuid4().hex}.tmp")
 
 
+def _is_part_of(path: Path, given: Path) -> bool:
+    """A grid may be a folder of tables or profiles, or a script that loads others."""
+    suffix = path.suffix.lower()
+    if given.is_dir() or given.name.lower() == "node.csv":
+        folder = given if given.is_dir() else given.parent
+        return suffix in (".csv", ".xml", ".rdf", ".zip") and path.resolve().parent == folder.resolve()
+    return suffix == ".dss" or (given.exists() and path.samefile(given))
+
+
 def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
     """Refuse, before any work is done, outputs that cannot be written or would replace an input or each other."""
     seen = {path.resolve(): "is an input, and gridq never changes its inputs" for path in inputs}
@@ -25,6 +35,8 @@ def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
                 continue
             if reason := seen.get(path.resolve()):
                 raise InputError(f"{path}: {reason}")
+            if path.exists() and any(_is_part_of(path, each) for each in inputs):
+                raise InputError(f"{path}: may be part of the input, and gridq never changes its inputs")
             if path.is_dir():
                 raise InputError(f"{path}: is a folder, not a file")
             seen[path.resolve()] = "is named for two outputs"
@@ -47,6 +59,7 @@ def make_folder(path: Path) -> None:
 def write_whole(path: Path, content: str | bytes) -> None:
     """Replace the file in one step, so that a failure leaves what was there."""
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    data = gzip.compress(data, 6, mtime=0) if path.suffix.lower() == ".gz" else data
     scratch = _scratch_beside(path)
     try:
         if _is_stream(path):

@@ -62,6 +62,8 @@ def read_text(path: Path) -> str:
 
 def decode(data: bytes, path: Path) -> str:
     """UTF-8, UTF-16 or UTF-32, else a Windows code page. Lines end in a line feed."""
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path}: is a workbook or an archive, not text; save it as CSV")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and (head := data[:400]).count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"

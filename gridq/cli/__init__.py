@@ -8,8 +8,9 @@ import click
 
 import gridq
 from gridq.cli.contingency import contingency
+from gridq.cli.files import convert, inspect
 from gridq.cli.problems import maintenance, place, route, solve
-from gridq.cli.reconfigure import inspect, reconfigure
+from gridq.cli.reconfigure import reconfigure
 from gridq.errors import GridqError, InputError
 from gridq.report.format import printable
 
@@ -29,7 +30,7 @@ def cli() -> None:
     """
 
 
-for command in (reconfigure, contingency, place, maintenance, route, solve, inspect):
+for command in (reconfigure, contingency, place, maintenance, route, solve, inspect, convert):
     cli.add_command(command)
 
 

@@ -8,6 +8,7 @@ import click
 
 from gridq.cli.output import FILE
 from gridq.quantum.settings import DEVICE_SECONDS
+from gridq.reconfiguration.request import SWITCHABLE
 
 Command = Callable[..., Any]
 
@@ -48,6 +49,16 @@ backend_options = together(
     click.option("--twirling", is_flag=True, help="On an IBM device, twirl gates and measurements."),
     click.option("--job-dir", type=FILE, metavar="DIR", help="For job records. Default: ~/.local/state/gridq/jobs."),
     click.option("--export-circuits", type=FILE, metavar="DIR", help="Write each circuit as QPY and OpenQASM 3."),
+)
+switchable_option = click.option(
+    "--switchable",
+    type=click.Choice(SWITCHABLE),
+    default="auto",
+    help="switches: line and bus switches. all: those, and every other line by in_service. "
+    "auto (default): switches if any line has one, else all.",
+)
+lock_option = click.option(
+    "--lock", metavar="ELEMENT", multiple=True, help="Keep its state, as in line:12 or switch:NAME. Repeatable."
 )
 seed_option = click.option(
     "--seed", type=int, default=0, metavar="N", help="The same seed gives the same answer. Default: 0."

@@ -6,7 +6,7 @@ import json
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -36,9 +36,13 @@ def deliver(result: Any, summary: str, json_file: Path | None, *others: tuple[Pa
     for path, content in contents.items():
         if path != STDOUT:
             write_whole(path, content)
-    for warning in result.warnings:
-        click.echo(f"warning: {printable(warning)}", err=True)
+    warn(result.warnings)
     click.echo(contents.get(STDOUT, summary), nl=False)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        click.echo(f"warning: {printable(warning)}", err=True)
 
 
 class _Latest(logging.Handler):
@@ -48,7 +52,7 @@ class _Latest(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
-            click.echo(f"warning: {printable(record.getMessage())}", err=True)
+            warn([record.getMessage()])
         else:
             self.message = record.getMessage()
 

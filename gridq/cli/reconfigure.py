@@ -1,4 +1,4 @@
-"""`gridq reconfigure` and `gridq inspect`."""
+"""`gridq reconfigure`."""
 
 from pathlib import Path
 from typing import Any
@@ -9,26 +9,17 @@ import gridq
 from gridq.cli.options import (
     backend_options,
     limit_options,
+    lock_option,
     machine_options,
     qaoa_options,
     seed_option,
+    switchable_option,
     time_limit_option,
 )
 from gridq.cli.output import FILE, check_files, deliver, json_option, progress
 from gridq.errors import InputError, SolverError
 from gridq.reconfiguration.qaoa.scheme import ENCODINGS, MIXERS, STARTS
-from gridq.reconfiguration.request import METHODS, SWITCHABLE
-
-_switchable_option = click.option(
-    "--switchable",
-    type=click.Choice(SWITCHABLE),
-    default="auto",
-    help="switches: line and bus switches. all: those, and every other line by in_service. "
-    "auto (default): switches if any line has one, else all.",
-)
-_lock_option = click.option(
-    "--lock", metavar="ELEMENT", multiple=True, help="Keep its state, as in line:12 or switch:NAME. Repeatable."
-)
+from gridq.reconfiguration.request import METHODS
 
 
 @click.command(short_help="Find which switches to operate.")
@@ -39,10 +30,10 @@ _lock_option = click.option(
     default="auto",
     help="auto (default) runs annealing, QAOA and the MIP, and takes the best plan by AC power flow.",
 )
-@_switchable_option
+@switchable_option
 @limit_options
 @click.option("--no-limits", is_flag=True, help="Minimise losses alone.")
-@_lock_option
+@lock_option
 @click.option("--max-actions", type=int, metavar="N", help="Operate at most N devices; moving an open point takes two.")
 @click.option("--outage", metavar="ELEMENT", multiple=True, help="Isolate it and restore supply. Repeatable.")
 @click.option("--each-outage", is_flag=True, help="Restoration for every line in turn, as one table.")
@@ -71,7 +62,7 @@ def reconfigure(
     report: Path | None,
     **options: Any,
 ) -> int:
-    """Find the radial configuration of CASE, a pandapower JSON file, with the least loss within limits.
+    """Find the radial configuration of CASE with the least loss within limits.
 
     \b
     Example:
@@ -97,23 +88,3 @@ def reconfigure(
     if isinstance(result, gridq.Plan) and result.failure:
         raise SolverError(f"{result.failure}; the plan is the best found before that")
     return 0 if isinstance(result, gridq.DryRun) or result.satisfied else 3
-
-
-@click.command(short_help="Show what can switch, and count the radial configurations.")
-@click.argument("case", type=FILE)
-@_switchable_option
-@_lock_option
-@json_option
-def inspect(case: Path, json_file: Path | None, **options: Any) -> None:
-    """Reduce CASE to its switchable-edge graph (MDST+) and count its radial configurations.
-
-    \b
-    Example:
-      gridq inspect cases/case33bw.json
-    """
-    from gridq.report import to_text
-
-    check_files([json_file], [case])
-    with progress():
-        result = gridq.inspect(case, **options)
-    deliver(result, to_text(result), json_file)

@@ -43,7 +43,8 @@ class Arrays(NamedTuple):
 
 class DcModel:
     def __init__(self, grid: Grid, limits: Limits) -> None:
-        branches, devices, generators = grid.branches, grid.devices, grid.generators
+        branches, devices, generators = grid.branches, grid.devices, grid.generators.of("gen")
+        holding = grid.generators.of("gen", "dcline")
         supplied = grid.supplied(devices.closed)
         live = grid.conducting(devices.closed) & supplied[branches.ends[:, 0]]
         self.busbar = components(len(grid.buses), branches.ends[live & (branches.z_pu == 0)])
@@ -77,7 +78,7 @@ class DcModel:
         self._signs, self._origin = signs[:, 1:], grid.origin
         angle, vm_pu = np.zeros(len(grid.buses)), np.ones(len(grid.buses))
         angle[self.busbar[grid.sources.bus]] = np.angle(grid.sources.voltage_pu)
-        for regulators in (generators, grid.sources):
+        for regulators in (holding, grid.sources):
             vm_pu[self.busbar[regulators.bus]] = np.abs(regulators.voltage_pu)
         fixed = angle[self.busbar[branches.ends[branch]]]
         driven = self.susceptance * (fixed[:, 0] - fixed[:, 1] - branches.shift_rad[branch])
@@ -139,7 +140,7 @@ class DcModel:
             element_node=np.concatenate([np.full(len(flags), -1), node[generators.bus]]),
             element_mw=np.array([0.0] * len(flags) + [made_mw[index] for index in generators.index])
             * np.append(np.ones(len(flags)), supplied[generators.bus]),
-            generators=np.bincount(node[generators.bus], minlength=nodes),
+            generators=np.bincount(node[holding.bus], minlength=nodes),
             first_at=first_at,
             edges_at=edges_at,
         )

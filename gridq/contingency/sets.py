@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import takewhile
 from math import comb
 from pathlib import Path
 
@@ -16,10 +18,11 @@ from gridq.contingency.dc import DcModel
 from gridq.contingency.request import MOST_OUTAGES, Request
 from gridq.errors import InputError
 from gridq.grid.names import find_element
-from gridq.text import read_text
+from gridq.text import read_text, without_hint
 
 _TABLES = ("line", "trafo", "trafo3w", "impedance", "gen")
-_BETWEEN = re.compile(rf"[,;\t]|\s*\+?\s*(?<=[\s+])(?=\"?(?:{'|'.join(_TABLES)}):)", re.IGNORECASE)
+_LABEL = re.compile(r"(?i)\w+ *: *\d+$|" + rf"(?:{'|'.join(_TABLES)}) *:")
+_BETWEEN = re.compile(rf"[,;\t]|(?: ?\+ ?| )(?=(?:{'|'.join(_TABLES)}):)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class OutageSets:
         return self.candidates[combinations(len(self.candidates), self.x or 0, first, count)]
 
 
-def outage_sets(model: DcModel, request: Request, origin: str) -> OutageSets:
+def outage_sets(model: DcModel, request: Request, origin: str, warnings: list[str]) -> OutageSets:
     if request.listed is None:
         tables = [*request.elements, *["trafo3w"] * ("trafo" in request.elements)]
         candidates, x = np.flatnonzero(model.in_service & np.isin(model.elements.table, tables)), request.x or 1
@@ -52,9 +55,16 @@ def outage_sets(model: DcModel, request: Request, origin: str) -> OutageSets:
     def element(text: str) -> int:
         return find_element(model.elements, text, _TABLES, repr(text))
 
+    def is_element(text: str) -> bool:
+        try:
+            element(text)
+        except InputError:
+            return False
+        return True
+
     rows = []
     given = (
-        _read(request.listed)
+        _read(request.listed, warnings, is_element)
         if isinstance(request.listed, Path)
         else {f"set {n}": s for n, s in enumerate(request.listed, 1)}
     )
@@ -73,11 +83,22 @@ def outage_sets(model: DcModel, request: Request, origin: str) -> OutageSets:
     return OutageSets(np.unique(listed[listed >= 0]), None, listed)
 
 
-def _read(path: Path) -> dict[str, tuple[str, ...]]:
+def _read(path: Path, warnings: list[str], is_element: Callable[[str], bool]) -> dict[str, tuple[str, ...]]:
     """A set a line, by where it stands. Empty lines and those that start with # are passed over."""
     lines = {}
-    for number, line in enumerate(read_text(path).splitlines(), 1):
-        cells = tuple(filter(None, (cell.strip().strip('"').strip() for cell in _BETWEEN.split(line))))
+    for number, line in enumerate(without_hint(read_text(path))[0].split("\n"), 1):
+        cells: list[str] = []
+        for place, part in enumerate(line.split('"')):  # a quoted cell may be one name with commas, or several elements
+            cells += [part] if place % 2 and is_element(part) else _BETWEEN.split(" ".join(re.split(" +", part)))
+        cells = [cell.strip() for cell in cells if cell.strip()]
         if cells and not cells[0].startswith("#"):
-            lines[f"{path}: line {number}"] = cells
+            lines[f"{path}: line {number}"] = tuple(cells)
+    # Words above lines that all name their tables are a title or a header, and not a misspelt name.
+    heading = list(
+        takewhile(lambda where: not any(_LABEL.match(cell) or is_element(cell) for cell in lines[where]), lines)
+    )
+    rest = {where: cells for where, cells in lines.items() if where not in heading[:3]}
+    if 0 < len(heading) <= 3 and rest and all(_LABEL.match(cell) for cells in rest.values() for cell in cells):
+        warnings += [f"{where} names no element, and is taken as a heading." for where in heading]
+        return rest
     return lines

@@ -33,8 +33,8 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
     grid = to_grid(net, origin)
     limits = Limits.of(grid, request.vmin, request.vmax, request.max_loading)
     model = DcModel(grid, limits)
-    sets = outage_sets(model, request, origin)
     warnings = [*grid.warnings, *_rating_warnings(grid, model)]
+    sets = outage_sets(model, request, origin, warnings)
     if len(ignored := np.flatnonzero(left_out(grid))):
         warnings.append(
             f"As in pandapower, DC power flows leave out {grid.injections.labels(ignored)}; AC ones do not."

@@ -1,15 +1,20 @@
 """Checks on a pandapower net, made before anything is computed from it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
 from gridq.errors import InputError
+from gridq.results import Result
 
+MOST_BUSES = 1_000_000
 _PHASES = tuple(f"{kind}_{phase}_{unit}" for kind, unit in (("p", "mw"), ("q", "mvar")) for phase in "abc")
 _SIDES = ("hv", "mv", "lv")
+_WARD = ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar")
 _POWER = ("p_mw", "q_mvar", "scaling")
 
 # For each table that gridq models: the columns that name a bus, that must be finite, and that must be positive.
@@ -41,128 +46,190 @@ _TABLES: dict[str, tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]] = {
     "asymmetric_load": (("bus",), (*_PHASES, "scaling"), ()),
     "asymmetric_sgen": (("bus",), (*_PHASES, "scaling"), ()),
     "shunt": (("bus",), ("p_mw", "q_mvar", "step"), ()),
-    "ward": (("bus",), ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"), ()),
+    "ward": (("bus",), _WARD, ()),
+    "xward": (("bus",), (*_WARD, "r_ohm", "x_ohm"), ("vm_pu",)),
+    "dcline": (("from_bus", "to_bus"), ("p_mw", "loss_percent", "loss_mw"), ("vm_from_pu", "vm_to_pu")),
 }
 UNSUPPORTED = (
-    *("xward", "dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar"),
+    *("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar"),
     *("bus_dc", "line_dc", "source_dc", "load_dc"),
+)
+_MAY_BE_EMPTY = (
+    "max_i_ka",
+    "max_loading_percent",
+    "min_vm_pu",
+    "max_vm_pu",
+    "tap_pos",
+    "tap_neutral",
+    "tap_step_percent",
 )
 SWITCHED_TABLE = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 BUS_COLUMNS = {name: columns[0] for name, columns in _TABLES.items()}
 
 
-def check_net(net: pp.pandapowerNet, origin: str) -> None:
-    """Raise an InputError for the first fault. Each check may rely on those before it having passed."""
-    for check in (_layout, _values, _references, _switches, _impedances, _unsupported, _sources):
-        for fault in check(net):
-            raise InputError(f"{origin}: {fault}")
+@dataclass(frozen=True)
+class Fault:
+    table: str | None
+    column: str | None
+    ids: tuple[Any, ...]
+    message: str
 
 
-def _name(table: str, rows: pd.DataFrame, wrong: "pd.Series[bool]") -> str:
-    ids = [f"{table}:{index}" for index in rows.index[np.asarray(wrong)]]
-    return ", ".join(ids[:5]) + (f" and {len(ids) - 5} more" if len(ids) > 5 else "")
+@dataclass(frozen=True)
+class Faults(Result):
+    kind: ClassVar[str] = "faults"
+
+    case: str
+    faults: tuple[Fault, ...]
+    warnings: tuple[str, ...]
 
 
-def _flag_columns(table: str) -> tuple[str, ...]:
-    return {"switch": ("closed",), "gen": ("in_service", "slack")}.get(table, ("in_service",))
+class FaultyGridError(InputError):
+    def __init__(self, origin: str, faults: list[Fault], notes: list[str]) -> None:
+        more = f" (and {len(faults) - 1} more; gridq inspect lists them all)" * (len(faults) > 1)
+        super().__init__(f"{origin}: {faults[0].message}{more}")
+        self.report = Faults(origin, tuple(faults), tuple(notes))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.report.case, list(self.report.faults), list(self.report.warnings))
 
 
-def _layout(net: pp.pandapowerNet) -> Iterator[str]:
+def listed(table: str, ids: list[Any]) -> str:
+    return ", ".join(f"{table}:{index}" for index in ids[:8]) + (f" and {len(ids) - 8:,} more" if len(ids) > 8 else "")
+
+
+def find_faults(net: pp.pandapowerNet) -> list[Fault]:
+    """All that can be told at once. A check passes over the values that another one finds fault with."""
+    if isinstance(net.get("bus"), pd.DataFrame) and len(net.bus) > MOST_BUSES:
+        return [Fault("bus", None, (), f"table 'bus' has {len(net.bus):,} buses, but gridq takes {MOST_BUSES:,}")]
+    faults, tables = list(_settings(net)), {}
+    for name in _TABLES:
+        rows = net.get(name)
+        if not isinstance(rows, pd.DataFrame) or rows.columns.has_duplicates:
+            faults.append(Fault(name, None, (), f"table '{name}' is missing, or is not a table"))
+            rows = pd.DataFrame()
+        tables[name] = _Table(name, rows)
+        faults += tables[name].own_faults() if len(rows) else ()
+    for check in (_references, _switches, _impedances, _sources):
+        faults += check(tables)
+    for name in UNSUPPORTED:
+        if isinstance(rows := net.get(name), pd.DataFrame) and len(rows):
+            table = _Table(name, rows)
+            faults += table.fault(
+                None, table.numbers("in_service") != 0, "gridq cannot model {}; take it out of service"
+            )
+    return faults
+
+
+class _Table:
+    def __init__(self, name: str, rows: pd.DataFrame) -> None:
+        self.name, self.rows, self.index = name, rows, rows.index
+
+    def numbers(self, column: str) -> np.ndarray:
+        """NaN for what is missing or is no number."""
+        if column not in self.rows:
+            return np.full(len(self.rows), np.nan)
+        values = self.rows[column]
+        if not pd.api.types.is_numeric_dtype(values):
+            values = values.map(
+                lambda value: value if isinstance(value, int | float | np.number | np.bool_) else np.nan
+            )
+        return np.asarray(values.to_numpy(float, na_value=np.nan))
+
+    def fault(self, column: str | None, wrong: np.ndarray, text: str) -> list[Fault]:
+        """`text` has a place for the elements, and may have one for the first one's value."""
+        if not np.any(wrong) or (column and column not in self.rows):
+            return []
+        ids = self.index[wrong].tolist()
+        value = self.rows[column][wrong].tolist()[0] if column else None
+        message = f"{column} of " * bool(column) + text.format(listed(self.name, ids), value)
+        return [Fault(self.name, column, tuple(ids), f"table '{self.name}': {message}")]
+
+    def own_faults(self) -> Iterator[Fault]:
+        name, (buses, finite, positive) = self.name, _TABLES[self.name]
+        flags = {"switch": ("closed",), "gen": ("in_service", "slack")}.get(name, ("in_service",))
+        for column in (*buses, *finite, *positive, *flags, *("element", "et", "z_ohm") * (name == "switch")):
+            if column not in self.rows:
+                yield Fault(name, column, (), f"table '{name}' has no column '{column}'")
+        if not pd.api.types.is_integer_dtype(self.index) or self.index.min() < 0:
+            yield Fault(name, None, (), f"table '{name}': the index must be whole numbers from 0 up")
+        yield from self.fault(None, self.index.duplicated(), "{} is listed twice")
+        for column in (*finite, *positive):
+            numbers, need = self.numbers(column), "a positive number" if column in positive else "a number"
+            wrong = ~np.isfinite(numbers) | ((numbers <= 0) & (column in positive))
+            yield from self.fault(column, wrong, "{} is {!r}, but must be " + need)
+        for column in flags:
+            yield from self.fault(column, ~np.isin(self.numbers(column), (0, 1)), "{} must be true or false")
+        for column in (column for column in _MAY_BE_EMPTY if column in self.rows):
+            wrong = np.isnan(self.numbers(column)) & self.rows[column].notna().to_numpy()
+            yield from self.fault(column, wrong, "{} is {!r}, but must be a number or empty")
+
+
+Tables = dict[str, _Table]
+
+
+def _settings(net: pp.pandapowerNet) -> Iterator[Fault]:
     for setting in ("sn_mva", "f_hz"):
         value = net.get(setting)
         if not isinstance(value, int | float | np.number) or not 0 < value < np.inf:
-            yield f"{setting} of the grid is {value!r}, but must be a positive number"
-    for table, groups in _TABLES.items():
-        rows = net.get(table)
-        if not isinstance(rows, pd.DataFrame):
-            yield f"table '{table}' is missing, or is not a table"
-        elif len(rows):
-            extra = ("element", "et", "z_ohm") if table == "switch" else ()
-            for column in (*groups[0], *groups[1], *groups[2], *_flag_columns(table), *extra):
-                if column not in rows:
-                    yield f"table '{table}' has no column '{column}'"
-            if not pd.api.types.is_integer_dtype(rows.index) or rows.index.min() < 0:
-                yield f"table '{table}': the index must be whole numbers from 0 up"
-            if rows.index.has_duplicates:
-                yield f"table '{table}': {_name(table, rows, rows.index.duplicated())} is listed twice"
+            yield Fault(None, setting, (), f"{setting} of the grid is {value!r}, but must be a positive number")
+    if not isinstance(net.get("user_pf_options", {}), dict):
+        yield Fault(None, "user_pf_options", (), "user_pf_options must be names with values")
 
 
-def _values(net: pp.pandapowerNet) -> Iterator[str]:
-    for table, (_, finite, positive) in _TABLES.items():
-        rows = net[table]
-        if rows.empty:
-            continue
-        for column in (*finite, *positive):
-            values = rows[column]
-            if not pd.api.types.is_numeric_dtype(values):
-                values = values.map(lambda value: value if isinstance(value, int | float | np.number) else np.nan)
-            numbers = values.to_numpy(float, na_value=np.nan)
-            wrong = ~np.isfinite(numbers) | ((numbers <= 0) & (column in positive))
-            if wrong.any():
-                need = "a positive number" if column in positive else "a number"
-                value = rows[column].to_list()[wrong.argmax()]
-                yield f"table '{table}': {column} of {_name(table, rows, wrong)} is {value!r}, but must be {need}"
-        for column in _flag_columns(table):
-            if (wrong := ~rows[column].isin([True, False])).any():
-                yield f"table '{table}': {column} of {_name(table, rows, wrong)} must be true or false"
+def _references(tables: Tables) -> Iterator[Fault]:
+    for name, columns in BUS_COLUMNS.items():
+        for column in columns:
+            unknown = ~pd.Index(tables[name].numbers(column)).isin(tables["bus"].index)
+            yield from tables[name].fault(column, unknown, "{} is bus {!r}, which does not exist")
 
 
-def _references(net: pp.pandapowerNet) -> Iterator[str]:
-    for table, columns in BUS_COLUMNS.items():
-        rows = net[table]
-        for column in columns if len(rows) else ():
-            if (wrong := ~rows[column].isin(net.bus.index)).any():
-                bus = rows[column][wrong].iloc[0]
-                yield f"table '{table}': {column} of {_name(table, rows, wrong)} is bus {bus}, which does not exist"
-
-
-def _switches(net: pp.pandapowerNet) -> Iterator[str]:
-    if net.switch.empty:
+def _switches(tables: Tables) -> Iterator[Fault]:
+    switch = tables["switch"]
+    if "et" not in switch.rows:
         return
-    if (wrong := ~net.switch.et.isin(list(SWITCHED_TABLE))).any():
-        yield f"table 'switch': et of {_name('switch', net.switch, wrong)} must be b, l, t or t3"
-    for kind, table in SWITCHED_TABLE.items():
-        rows = net.switch[net.switch.et == kind]
-        if (wrong := ~rows.element.isin(net[table].index)).any():
-            target = f"{table} {rows.element[wrong].iloc[0]}"
-            yield f"table 'switch': element of {_name('switch', rows, wrong)} is {target}, which does not exist"
-        if kind == "b":
-            if (wrong := ~np.isfinite(pd.to_numeric(rows.z_ohm, errors="coerce").astype(float))).any():
-                yield f"table 'switch': z_ohm of {_name('switch', rows, wrong)} must be a number (0 for none)"
-        elif len(rows):
-            ends = net[table].loc[rows.element, list(BUS_COLUMNS[table])].to_numpy()
-            if (wrong := (ends != rows.bus.to_numpy()[:, None]).all(axis=1)).any():
-                yield f"table 'switch': bus of {_name('switch', rows, wrong)} is at no end of its {table}"
+    kinds, bus, element = switch.rows.et.astype(str).to_numpy(), switch.numbers("bus"), switch.numbers("element")
+    yield from switch.fault("et", ~np.isin(kinds, list(SWITCHED_TABLE)), "{} must be b, l, t or t3")
+    yield from switch.fault(
+        "z_ohm", (kinds == "b") & ~np.isfinite(switch.numbers("z_ohm")), "{} must be a number (0 for none)"
+    )
+    for kind, name in SWITCHED_TABLE.items():
+        target = tables[name]
+        known = pd.Index(element).isin(target.index)
+        yield from switch.fault("element", (kinds == kind) & ~known, f"{{}} is {name} {{!r}}, which does not exist")
+        if kind != "b" and known.any() and target.index.is_unique:
+            rows = target.index.get_indexer(element)
+            at_end = np.any([target.numbers(column)[rows] == bus for column in BUS_COLUMNS[name]], axis=0)
+            yield from switch.fault("bus", (kinds == kind) & known & ~at_end, f"{{}} is at no end of its {name}")
 
 
-def _impedances(net: pp.pandapowerNet) -> Iterator[str]:
-    line, trafo, impedance = net.line, net.trafo, net.impedance
-    if len(line) and (wrong := (line.r_ohm_per_km == 0) & (line.x_ohm_per_km == 0)).any():
-        yield f"table 'line': {_name('line', line, wrong)} has no impedance; make it a bus-bus switch"
-    if len(trafo) and (wrong := (trafo.vk_percent == 0) | (trafo.vkr_percent.abs() > trafo.vk_percent.abs())).any():
-        yield f"table 'trafo': vk_percent of {_name('trafo', trafo, wrong)} is 0, or less than vkr_percent"
-    if len(impedance):
-        if (wrong := (impedance.rft_pu == 0) & (impedance.xft_pu == 0)).any():
-            yield f"table 'impedance': {_name('impedance', impedance, wrong)} is zero; make it a bus-bus switch"
-        same = np.isclose(impedance.rft_pu, impedance.rtf_pu) & np.isclose(impedance.xft_pu, impedance.xtf_pu)
-        if (wrong := ~same & impedance.in_service.astype(bool)).any():
-            named = _name("impedance", impedance, wrong)
-            yield f"table 'impedance': {named} differs by direction, which gridq cannot model"
+def _impedances(tables: Tables) -> Iterator[Fault]:
+    line, trafo, impedance, xward = (tables[name] for name in ("line", "trafo", "impedance", "xward"))
+    for table, r, x in (
+        (line, "r_ohm_per_km", "x_ohm_per_km"),
+        (impedance, "rft_pu", "xft_pu"),
+        (xward, "r_ohm", "x_ohm"),
+    ):
+        advice = "make it a gen" if table is xward else "make it a bus-bus switch"
+        yield from table.fault(
+            None, (table.numbers(r) == 0) & (table.numbers(x) == 0), "{} has no impedance; " + advice
+        )
+    vk, vkr = np.abs(trafo.numbers("vk_percent")), np.abs(trafo.numbers("vkr_percent"))
+    yield from trafo.fault("vk_percent", (vk == 0) | (vkr > vk), "{} is 0, or less than vkr_percent")
+    there, back = (impedance.numbers(f"r{way}_pu") + 1j * impedance.numbers(f"x{way}_pu") for way in ("ft", "tf"))
+    differs = np.isfinite(there + back) & ~np.isclose(there, back) & (impedance.numbers("in_service") == 1)
+    yield from impedance.fault(None, differs, "{} differs by direction, which gridq cannot model")
+    for power in "pq":
+        shares = np.add(*(tables["load"].numbers(f"const_{kind}_{power}_percent") for kind in "zi"))
+        yield from tables["load"].fault(
+            f"const_z_{power}_percent", shares > 100, "{} and its const_i add up to over 100"
+        )
 
 
-def _unsupported(net: pp.pandapowerNet) -> Iterator[str]:
-    for table in UNSUPPORTED:
-        rows = net.get(table)
-        if isinstance(rows, pd.DataFrame) and len(rows):
-            active = rows.in_service.astype(bool) if "in_service" in rows else np.ones(len(rows), bool)
-            if active.any():
-                yield f"table '{table}': gridq cannot model {_name(table, rows, active)}; take it out of service"
-
-
-def _sources(net: pp.pandapowerNet) -> Iterator[str]:
-    buses = [
-        *net.ext_grid.bus[net.ext_grid.in_service.astype(bool)],
-        *net.gen.bus[net.gen.in_service.astype(bool) & net.gen.slack.astype(bool)],
-    ]
-    if not net.bus.in_service[buses].any():
-        yield "has no source: table 'ext_grid' has none in service on a bus in service, and no gen is a slack"
+def _sources(tables: Tables) -> Iterator[Fault]:
+    bus, ext_grid, gen = (tables[name] for name in ("bus", "ext_grid", "gen"))
+    slack = (gen.numbers("in_service") != 0) & (gen.numbers("slack") != 0)
+    buses = [*ext_grid.numbers("bus")[ext_grid.numbers("in_service") != 0], *gen.numbers("bus")[slack]]
+    if pd.Index(buses).isin(bus.index[bus.numbers("in_service") == 0]).all():
+        text = "has no source: table 'ext_grid' has none in service on a bus in service, and no gen is a slack"
+        yield Fault("ext_grid", "in_service", tuple(ext_grid.index.tolist()), text)

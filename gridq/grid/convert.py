@@ -13,10 +13,11 @@ from pandapower.pd2ppc import _init_ppc
 from pandapower.pypower import idx_brch, idx_bus
 
 from gridq.arrays import Bools, Complexes, Floats, Ints, Texts
-from gridq.errors import InputError
+from gridq.errors import InputError, one_line
 from gridq.grid.check import BUS_COLUMNS, SWITCHED_TABLE, UNSUPPORTED
 from gridq.grid.model import TRANSFORMERS, Branches, Buses, Devices, Grid, Injections, Regulators
-from gridq.grid.read import one_line, quiet_pandapower
+from gridq.grid.quiet import quiet_pandapower
+from gridq.grid.read import NOTES
 
 _BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 _DEMAND_SIGN = {
@@ -25,6 +26,7 @@ _DEMAND_SIGN = {
     "storage": 1,
     "motor": 1,
     "ward": 1,
+    "xward": 1,
     "gen": -1,
     "asymmetric_load": 1,
     "asymmetric_sgen": -1,
@@ -52,8 +54,9 @@ def to_grid(net: pp.pandapowerNet, origin: str) -> Grid:
         devices=_devices(net, branches),
         injections=_injections(net),
         sources=_regulators(net, [("ext_grid", net.ext_grid), ("gen", net.gen[slack])]),
-        generators=_regulators(net, [("gen", net.gen[~slack])]),
-        warnings=_warnings(net, branches),
+        generators=_regulators(net, [("gen", net.gen[~slack]), *_terminals(net), ("xward", net.xward)]),
+        notes=tuple(net.get(NOTES, ())),
+        warnings=(*net.get(NOTES, ()), *_warnings(net, branches)),
     )
 
 
@@ -61,7 +64,9 @@ def _electrical_data(net: pp.pandapowerNet) -> tuple[dict[str, Any], dict[str, A
     """pandapower's own per-unit data, with everything in service and no bus fused, so that rows keep their order."""
     whole = copy.copy(net)
     for table in (*BUS_COLUMNS, *UNSUPPORTED):
-        whole[table] = net[table].iloc[:0].copy() if table in ("switch", *UNSUPPORTED) else net[table].copy()
+        whole[table] = (
+            net[table].iloc[:0].copy() if table in ("switch", "xward", "dcline", *UNSUPPORTED) else net[table].copy()
+        )
     for table in ("bus", *_BRANCH_TABLES):
         whole[table]["in_service"] = True
     whole._pd2ppc_lookups = dict.fromkeys(("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc"))
@@ -122,6 +127,9 @@ def _buses(net: pp.pandapowerNet, case: dict[str, Any]) -> Buses:
         p, q = (np.bincount(load_bus, _numbers(loads, f"const_{kind}_{power}_percent"), len(data)) for power in "pq")
         return np.asarray((p + 1j * q) / 100 / np.maximum(np.bincount(load_bus, minlength=len(data)), 1), complex)
 
+    xward_pu = np.zeros(len(data), complex)
+    drawn = (_numbers(net.xward, "pz_mw") - 1j * _numbers(net.xward, "qz_mvar")) * _active(net, net.xward)
+    np.add.at(xward_pu, net.bus.index.get_indexer(net.xward.bus), drawn)
     return Buses(
         *_identify([("bus", net.bus), ("trafo3w", net.trafo3w)]),
         vn_kv=data[:, idx_bus.BASE_KV],
@@ -129,7 +137,7 @@ def _buses(net: pp.pandapowerNet, case: dict[str, Any]) -> Buses:
         geo=np.concatenate([net.bus.reindex(columns=["geo"]).geo.to_numpy(object), stars]),
         min_vm_pu=np.concatenate([_numbers(net.bus, "min_vm_pu"), stars]),
         max_vm_pu=np.concatenate([_numbers(net.bus, "max_vm_pu"), stars]),
-        shunt_pu=data[:, idx_bus.GS] + 1j * data[:, idx_bus.BS],
+        shunt_pu=data[:, idx_bus.GS] + 1j * data[:, idx_bus.BS] + xward_pu,
         current_share=share("i"),
         impedance_share=share("z"),
     )
@@ -219,7 +227,7 @@ def _nominal_mva(table: str, frame: pd.DataFrame) -> Complexes:
     def power(p: str, q: str) -> Complexes:
         return _numbers(frame, p) + 1j * _numbers(frame, q)
 
-    if table == "ward":
+    if table in ("ward", "xward"):
         return power("ps_mw", "qs_mvar")
     if table == "gen":
         return _numbers(frame, "p_mw") * ~frame.slack.to_numpy(bool) + 0j
@@ -233,10 +241,26 @@ def _nominal_mva(table: str, frame: pd.DataFrame) -> Complexes:
     return power("p_mw", "q_mvar")
 
 
+def _terminals(net: pp.pandapowerNet) -> Rows:
+    """As in pandapower, each end of a DC line draws a fixed power and holds its voltage, whatever the other does."""
+    if net.dcline.empty:
+        return []
+    lines = net.dcline.assign(q_mvar=0.0)
+    sent = lines.p_mw.abs()
+    received, forwards = sent * (1 - lines.loss_percent / 100) - lines.loss_mw, lines.p_mw > 0
+    return [
+        (
+            "dcline",
+            lines.assign(bus=lines[f"{end}_bus"], vm_pu=lines[f"vm_{end}_pu"], p_mw=sent.where(sends, -received)),
+        )
+        for end, sends in (("from", forwards), ("to", ~forwards))
+    ]
+
+
 def _injections(net: pp.pandapowerNet) -> Injections:
-    rows = [(table, net[table]) for table in _DEMAND_SIGN]
+    rows = [*((table, net[table]) for table in _DEMAND_SIGN), *_terminals(net)]
     scaling = np.concatenate([np.nan_to_num(_numbers(frame, "scaling"), nan=1) for _, frame in rows])
-    demand = [_DEMAND_SIGN[table] * _nominal_mva(table, frame) * _active(net, frame) for table, frame in rows]
+    demand = [_DEMAND_SIGN.get(table, 1) * _nominal_mva(table, frame) * _active(net, frame) for table, frame in rows]
     return Injections(
         *_identify(rows),
         bus=np.concatenate([net.bus.index.get_indexer(frame.bus) for _, frame in rows]),
@@ -262,6 +286,4 @@ def _warnings(net: pp.pandapowerNet, branches: Branches) -> tuple[str, ...]:
         found.append(f"No rating (max_i_ka) for {branches.labels(unrated)}: loading is not checked there.")
     if len(vast := np.flatnonzero(_numbers(net.line, "max_i_ka") >= _PLACEHOLDER_KA)):
         found.append(f"The ratings of {branches.labels(vast, 3)} are placeholders, so their loadings mean nothing.")
-    if len(net.get("controller", ())):
-        found.append("The file's controllers are not run: taps and setpoints stay as saved.")
     return tuple(found)

@@ -12,9 +12,9 @@ import numpy as np
 import pandapower as pp
 
 from gridq.arrays import Bools, Complexes, Floats
-from gridq.errors import InputError
+from gridq.errors import InputError, one_line
 from gridq.grid.model import Grid
-from gridq.grid.read import one_line, quiet_pandapower
+from gridq.grid.quiet import quiet_pandapower
 
 _STARTS: tuple[dict[str, object], ...] = ({}, {"tolerance_mva": 1e-6}, {"tolerance_mva": 1e-6, "init": "flat"})
 _LOCK = threading.Lock()  # the warning filters that quiet pandapower are shared by all threads
@@ -89,12 +89,13 @@ class PandapowerFlow:
         return self._solve(state[None], None, generators_out)
 
     def _solve(self, states: Bools, factors: Floats | None, generators_out: Sequence[int] = ()) -> Flows:
-        running = ~np.isin(np.arange(len(self._grid.generators)), generators_out)
+        machines = self._grid.generators.of("gen")
+        running = ~np.isin(np.arange(len(machines)), generators_out)
         flows = Flows.unsolved(self._grid, len(states))
         for row, state in enumerate(states):
             with _LOCK, quiet_pandapower():
                 self._set(state, 1.0 if factors is None else factors[row])
-                self._net.gen.loc[self._grid.generators.index, "in_service"] = running
+                self._net.gen.loc[machines.index, "in_service"] = running
                 if self._run():
                     self._read(flows, row)
         return flows
@@ -117,12 +118,25 @@ class PandapowerFlow:
             return True
         return False
 
+    def _generator_mvar(self) -> Floats:
+        net, generators = self._net, self._grid.generators
+        made = [net.res_gen.q_mvar.loc[generators.of("gen").index].to_numpy(float)]
+        terminals = generators.of("dcline")
+        for index, bus in zip(terminals.index, self._grid.buses.index[terminals.bus], strict=True):
+            made.append(
+                [-net.res_dcline.at[index, "q_from_mvar" if net.dcline.at[index, "from_bus"] == bus else "q_to_mvar"]]
+            )
+        if len(wards := generators.of("xward").index):
+            given, found = net.xward.loc[wards], net.res_xward.loc[wards]
+            made.append(given.qs_mvar + given.qz_mvar * found.vm_pu**2 - found.q_mvar)
+        return np.concatenate(made)
+
     def _read(self, flows: Flows, row: int) -> None:
         net, grid = self._net, self._grid
         vm_pu = np.concatenate([net.res_bus.vm_pu, net.res_trafo3w.vm_internal_pu])
         va_degree = np.concatenate([net.res_bus.va_degree, net.res_trafo3w.va_internal_degree])
         flows.voltage_pu[row] = vm_pu * np.exp(1j * np.radians(va_degree))
-        flows.generator_mvar[row] = np.nan_to_num(net.res_gen.q_mvar.loc[grid.generators.index].to_numpy(float))
+        flows.generator_mvar[row] = np.nan_to_num(self._generator_mvar())
 
         # The results stand in the order of the grid's branches; None is a star point, which pandapower leaves out.
         couplers = net.res_switch[(net.switch.et == "b").to_numpy()] if len(net.switch) else net.res_switch.iloc[:0]

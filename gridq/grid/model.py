@@ -101,6 +101,10 @@ class Regulators(Elements):
     bus: Ints
     voltage_pu: Complexes
 
+    def of(self, *tables: str) -> Regulators:
+        rows = np.isin(self.table, tables)
+        return Regulators(self.table[rows], self.index[rows], self.name[rows], self.bus[rows], self.voltage_pu[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -110,8 +114,9 @@ class Grid:
     devices: Devices
     injections: Injections
     sources: Regulators  # external grids and slack generators
-    generators: Regulators  # hold a voltage magnitude, but no island
-    warnings: tuple[str, ...]
+    generators: Regulators  # hold a voltage but no island: each gen, then the ends of DC lines, then extended wards
+    notes: tuple[str, ...]  # on reading the file
+    warnings: tuple[str, ...]  # those, and on its ratings
 
     @cached_property
     def _cut_matrix(self) -> sparse.csr_array:
@@ -155,6 +160,6 @@ class Grid:
     def load_mw(self) -> Floats:
         """What each bus's consumers draw, not netted against its generation."""
         injections = self.injections
-        consumes = ~np.isin(injections.table, ("sgen", "gen", "asymmetric_sgen"))
+        consumes = ~np.isin(injections.table, ("sgen", "gen", "asymmetric_sgen", "dcline"))
         drawn = np.maximum(injections.demand_mva.real, 0) * consumes
         return np.bincount(injections.bus, drawn, len(self.buses)).astype(float)

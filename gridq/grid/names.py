@@ -6,10 +6,20 @@ import numpy as np
 
 from gridq.errors import InputError
 from gridq.grid.model import Elements
+from gridq.text import WESTERN
+
+_CODE_PAGES = (*(f"cp{page}" for page in range(1250, 1259)), "cp850", "cp932", "cp936", "cp949", "cp950")
 
 
 def _normal(text: str) -> str:
     return unicodedata.normalize("NFC", text).strip()
+
+
+def _spellings(name: str) -> list[str]:
+    """In any letter case, and as it would have read had its file been taken for another Windows code page."""
+    data = bytes(map(WESTERN.index, name)) if not name.isascii() and set(name) <= set(WESTERN) else b""
+    others = (data.decode(page, "replace") for page in _CODE_PAGES if data)
+    return [_normal(each).casefold() for each in (name, *others)]
 
 
 def find_element(elements: Elements, text: str, tables: tuple[str, ...], context: str) -> int:
@@ -24,7 +34,10 @@ def find_element(elements: Elements, text: str, tables: tuple[str, ...], context
     if key.isdecimal():
         found = [position for position in among if elements.index[position] == int(key)]
     else:
-        found = [position for position in among if key and _normal(elements.name[position] or "") == _normal(key)]
+        named = [(position, _normal(elements.name[position])) for position in among if elements.name[position]]
+        found = [position for position, name in named if name == _normal(key)]
+        for spelling in _spellings(key):
+            found = found or [position for position, name in named if name.casefold() == spelling]
     if len(found) > 1:
         raise InputError(f"{context}: {elements.labels(found)} all have the name {key!r}; give the index")
     if found:

@@ -14,9 +14,10 @@ from gridq.arrays import Bools, Complexes
 from gridq.grid.flow import Flows, PandapowerFlow
 from gridq.grid.limits import Limits
 from gridq.grid.model import Grid
-from gridq.grid.read import quiet_pandapower
+from gridq.grid.quiet import quiet_pandapower
 
 _LOCK = threading.Lock()  # lightsim2grid's model is changed in place
+_NOT_IN_LIGHTSIM = ("switch", "trafo3w", "xward", "dcline")
 _LIGHTSIM_NAMES = {"line": "powerline", "trafo": "trafo", "gen": "gen"}
 
 
@@ -43,7 +44,7 @@ class OutageFlow:
     def _lightsim(self) -> tuple[Any, Complexes] | None:
         """Its model and base voltages, if they are pandapower's."""
         net = self._net
-        if not self.base.converged[0] or len(net.switch) or len(net.trafo3w) or net.user_pf_options:
+        if not self.base.converged[0] or net.user_pf_options or any(len(net[table]) for table in _NOT_IN_LIGHTSIM):
             return None
         try:
             with quiet_pandapower():

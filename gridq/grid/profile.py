@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,9 +11,8 @@ from gridq.arrays import Bools, Floats, Ints, ReadOnlyArrays
 from gridq.errors import InputError
 from gridq.grid.model import Grid
 from gridq.grid.names import find_element
-from gridq.text import read_text
+from gridq.grid.profile_table import TABLES, read_table
 
-_TABLES = ("load", "sgen")
 MOST_EXACT_PERIODS = 24
 _MOST_COMPONENTS = 6
 
@@ -79,11 +74,8 @@ class Profile(ReadOnlyArrays):
 
 
 def read_profile(path: Path, grid: Grid) -> Profile:
-    header, rows = _read_table(path)
-    names = [name.lower() for name in header]
-    if names.count("hours") != 1:
-        raise InputError(f"{path}: needs one column named 'hours', but has: {', '.join(header[:8])}")
-    hours = rows[:, names.index("hours")]
+    warnings: list[str] = []
+    hours, header, rows = read_table(path, warnings)
     if (hours < 0).any() or hours.sum() == 0:
         raise InputError(f"{path}: column 'hours' must not be negative (period {hours.argmin() + 1}), nor all 0")
 
@@ -91,14 +83,12 @@ def read_profile(path: Path, grid: Grid) -> Profile:
     column = np.zeros(len(injections), np.int64)
     named: dict[str, str] = {}
     # The column of one element comes last, and so replaces the column of its whole table.
-    for number, name in sorted(enumerate(header, 1), key=lambda item: item[1].lower() not in _TABLES):
+    for number, name in sorted(enumerate(header, 1), key=lambda item: item[1].lower() not in TABLES):
         table, dot, key = (part.strip() for part in name.partition("."))
         table = table.lower()
-        if table == "hours" and not dot:
-            continue
         target, members = table, np.flatnonzero(injections.table == table)
         if dot:
-            found = find_element(injections, f"{table}:{key}", _TABLES, f"{path}: column {name!r}, in {grid.origin}")
+            found = find_element(injections, f"{table}:{key}", TABLES, f"{path}: column {name!r}, in {grid.origin}")
             target, members = injections.label(found), np.array([found])
         if target in named:
             raise InputError(f"{path}: columns {named[target]!r} and {name!r} both set {target}")
@@ -106,57 +96,11 @@ def read_profile(path: Path, grid: Grid) -> Profile:
         column[members] = number
     if not named:
         raise InputError(f"{path}: has no column of factors (load, sgen, load.N or sgen.N)")
-    warnings = [
+    warnings += [
         f"The profile has a column {table!r}, but the grid has no {table}."
-        for table in _TABLES
+        for table in TABLES
         if table in named and table not in injections.table
     ]
     if len(idle := np.flatnonzero((column > 0) & (injections.scaling == 0))):
         warnings.append(f"The profile has no effect on {injections.labels(idle)}: their scaling in the file is 0.")
     return Profile(hours, np.column_stack([np.ones(len(rows)), rows]), column, tuple(warnings))
-
-
-def _read_table(path: Path) -> tuple[list[str], Floats]:
-    """The header, which is the first row with a cell `hours`, and the numbers below it."""
-    text = read_text(path)
-    match = re.search(r"(?im)^(?:.*[,;\t])?[ \"']*hours[ \"']*(?:[,;\t].*)?\r?$", re.sub(r"\r(?!\n)", "\n", text))
-    first_line = match.group() if match else text.strip().splitlines()[0]
-    delimiter = max(",;\t", key=first_line.count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    try:
-        lines = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if "".join(row).strip()]
-    except csv.Error as error:
-        raise InputError(f"{path}: line {reader.line_num}: {error}") from error
-    if not lines:
-        raise InputError(f"{path}: has no rows")
-    top = next((row for row, (_, cells) in enumerate(lines) if "hours" in map(str.lower, cells)), None)
-    if top is None:
-        raise InputError(f"{path}: needs a column named 'hours', but starts with: {', '.join(lines[0][1][:8])!r}")
-    # A column without a name is a spreadsheet's padding, or the index that pandas writes first.
-    header = {place: name for place, name in enumerate(lines[top][1]) if name}
-    for name in header.values():
-        if name.lower() != "hours" and name.partition(".")[0].strip().lower() not in _TABLES:
-            raise InputError(f"{path}: column {name!r} is none of hours, load, sgen, load.N and sgen.N")
-    commas = delimiter != "," and any("," in cell for _, cells in lines[top + 1 :] for cell in cells)
-    rows = []
-    for line, cells in lines[top + 1 :]:
-        if any(cell for place, cell in enumerate(cells) if place and place not in header):
-            raise InputError(f"{path}: line {line} has a value under no column name")
-        cells += [""] * (max(header) + 1 - len(cells))
-        rows.append([_number(cells[place], commas, path, line, name) for place, name in header.items()])
-    if not rows:
-        raise InputError(f"{path}: has a header but no periods")
-    return list(header.values()), np.array(rows)
-
-
-def _number(cell: str, decimal_commas: bool, path: Path, line: int, column: str) -> float:
-    where = f"{path}: line {line}, column {column!r}: {cell!r}"
-    if decimal_commas and "." in cell:
-        raise InputError(f"{where} has a point, but other numbers have commas; write them without thousands marks")
-    try:
-        value = float(cell.replace(",", ".") if decimal_commas else cell)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{where} is not a number")
-    return value

@@ -70,7 +70,12 @@ def _quantum_lines(run: QuantumRun) -> list[str]:
 
 def solver_rows(found: Solution) -> list[Sequence[str]]:
     rows = [
-        (run.name, figure(run.value), f"{run.seconds:.2f}", "cut short by the time limit" * run.cut_short)
+        (
+            run.name,
+            "not feasible" if run.size is not None and not run.feasible else figure(run.value),
+            f"{run.seconds:.2f}",
+            "cut short by the time limit" * run.cut_short,
+        )
         for run in found.solvers
     ]
     return [("solver", "its own answer", "seconds", ""), *rows]

@@ -1,4 +1,4 @@
-"""Zhang, Zhang and Potter on QED mixers for network flows, figures 5 and 7 to 9. About ten minutes."""
+"""Zhang, Zhang and Potter on QED mixers for network flows, figures 5 and 7 to 9. A few minutes."""
 
 from itertools import islice
 

@@ -1,4 +1,4 @@
-"""Angara's dissertation on SCOOP twins, chapters 8 and 9. About ten minutes."""
+"""Angara's dissertation on SCOOP twins, chapters 8 and 9. A few minutes."""
 
 import tempfile
 from itertools import count, islice
@@ -62,7 +62,7 @@ def penalties():
         best_three = " / ".join(f"{100 * value:.0f}" for value in mean[:2, 0, 2])
         rows.append([name, *cells, f"{100 * mean[4, 0, 0]:.0f}", best_three, (mean[0, :, 0] > mean[1, :, 0]).sum()])
     axes[0].legend(fontsize=8)
-    table(["Problem", *CURVES, "best three at one layer, twin / penalty", "layers at which the twin leads"], rows)
+    table(["Problem", *CURVES, "best three at one layer, twin / penalty", "depths with the twin ahead"], rows)
     return figure
 
 

@@ -30,9 +30,11 @@ def read(tmp_path):
         "load.Mühle, Hours ,LOAD\r\n\r\n1.5,10,0.5\r\n,,\r\n2,14,1",
         "Winter day\nhours;load;load.0;\n10;0,5;1,5;\n14;1;2;\n".encode("utf-16"),
         "hours\tload\tload.0\r10\t0.5\t1.5\r14\t1\t2\r".encode("utf-8-sig"),
+        "sep=;\nhours;load;load.MÜHLE\n10;0,5;1,5\n14;1;2\n".encode("cp1252"),
+        "Time,hours,load,load.0\n00:00,10,0.5,1.5\n10:00,14,1,2\n".encode("utf-16-be"),
         ',"hours","load","load.0"\n0,10,0.5,1.5\n1,14,1,2\n',
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_forms_of_one_profile(read, content):
     profile = read(content)
@@ -53,6 +55,11 @@ def test_forms_of_one_profile(read, content):
         ("hours,load\n1,0,5", "line 2 has a value under no column name"),
         ("hours;load\n1.200;0,5", "'1.200' has a point, but other numbers have commas"),
         ("hours,load,Remarks\n1,1,checked", "column 'Remarks' is none of"),
+        ("time,load\n08:00,1", "one timestamp gives no duration"),
+        ("time,load\n45292.5,1\n45292.75,1", "line 2: '45292.5' is no timestamp"),
+        ("time,load\n2026-06-02,1\n2026-06-01,1", "line 3: '2026-06-01' is not later"),
+        ("time,load\n01/02/2026,1\n01/03/2026,1", "the day or the month first"),
+        (b"PK\x03\x04", "save it as CSV"),
         ("hours,load\n-1,1", "must not be negative"),
         ("hours,load.0,load.Mühle\n1,1,1", "both set load:0"),
     ],
@@ -60,6 +67,26 @@ def test_forms_of_one_profile(read, content):
 def test_bad_profiles(read, content, message):
     with pytest.raises(InputError, match=rf"day\.csv: .*{message}"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("header", "stamps", "hours"),
+    [
+        ("timestamp", ["2026-01-31 23:00", "2026-02-01 00:00", "2026-02-01 00:30"], [1, 0.5, 0.5]),
+        ("", ["2026-01-01", "2026-01-02", "2026-01-04"], [24, 48, 48]),
+        ("Zeit", ["31.01.2026 23:45", "31.01.2026 24:00", "01.02.2026 00:15"], [0.25] * 3),
+        ("Date;Time", ["1/2/26;11:00 PM", "1/3/26;12:00 AM", "1/3/26;1:00 AM"], [1] * 3),
+        ("DateTime", ["02/01/2026 23:00", "03/01/2026 00:00", "03/01/2026 01:00"], [1] * 3),
+        ("time", ["22:00", "23:30", "01:00:00"], [1.5] * 3),
+        ("time", ["2026-10-25T02:00+02:00", "2026-10-25T02:00+01:00", "2026-10-25T03:00:00Z"], [1, 2, 2]),
+        ("time", [f"2026-10-25 0{hour}:00" for hour in (0, 1, 2, 2, 3)], [1] * 5),
+        ("time", [f"2026-03-29 0{hour}:00" for hour in (0, 1, 3, 4)], [1] * 4),
+    ],
+)
+def test_timestamps_in_place_of_hours(read, header, stamps, hours):
+    profile = read(f"Load study\n{header};load\n" + "".join(f"{stamp};0,5\n" for stamp in stamps))
+    assert profile.hours.tolist() == pytest.approx(hours)
+    assert profile.factors(slice(None))[:, 0].tolist() == [0.5] * len(hours)
 
 
 def test_a_factor_on_zero_scaling_is_warned_of(read):

@@ -109,7 +109,7 @@ def place(case: Case, siting: Siting, request: Request) -> Placement | DryRun:
         zero_injection_buses=tuple(buses.index[balanced].tolist()),
         redundant=siting.redundant,
         unobserved=tuple(dict.fromkeys(unobserved)),
-        warnings=(),
+        warnings=grid.notes,
         _grid=grid,
         **fields,
     )

@@ -49,4 +49,4 @@ def route(case: Case, given: tuple[Any, ...], weight: str, include_open: bool, r
     ]
     taken = [branch for *_, branch in joined]
     graph = Graph(grid.buses.index.tolist(), [(a, b) for a, b, _ in joined], weights[taken].tolist(), pairs)
-    return find_routes(origin, graph, list(map(branches.label, taken)), request, [], _UNITS[weight], grid)
+    return find_routes(origin, graph, list(map(branches.label, taken)), request, list(grid.notes), _UNITS[weight], grid)

@@ -1,0 +1,75 @@
+"""`gridq inspect` and `gridq convert`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gridq
+from gridq.cli.options import lock_option, switchable_option
+from gridq.cli.output import FILE, STDOUT, check_files, deliver, json_option, progress, warn
+from gridq.errors import InputError
+from gridq.files import write_whole
+from gridq.report.format import count, printable
+
+
+@click.command(short_help="List a grid's problems, and show what can switch.")
+@click.argument("case", type=FILE)
+@switchable_option
+@lock_option
+@json_option
+def inspect(case: Path, json_file: Path | None, **options: Any) -> int:
+    """List all the problems of CASE. If it has none, show what can switch and count its radial configurations.
+
+    \b
+    Example:
+      gridq inspect cases/case33bw.json
+    """
+    from gridq.grid.check import FaultyGridError
+    from gridq.report import to_text
+
+    check_files([json_file], [case])
+    try:
+        with progress():
+            result = gridq.inspect(case, **options)
+    except FaultyGridError as error:
+        deliver(error.report, "", json_file)
+        for fault in error.report.faults:
+            click.echo(printable(f"error: {case}: {fault.message}"), err=True)
+        return 2
+    deliver(result, to_text(result), json_file)
+    return 0
+
+
+@click.command(short_help="Write any grid file as pandapower JSON.")
+@click.argument("case", type=FILE)
+@click.argument("target", type=FILE, metavar="OUTPUT", required=False)
+@click.option("-o", "--output", type=FILE, help="Another way to give OUTPUT.")
+def convert(case: Path, target: Path | None, output: Path | None) -> int:
+    """Write CASE as pandapower JSON to OUTPUT, and say what the conversion loses.
+
+    CASE may be pandapower JSON, Excel or SQLite, MATPOWER, OpenDSS, CGMES, UCTE or SimBench. A grid that gridq cannot
+    study is written too, so that it can be repaired; the exit code is then 3.
+
+    \b
+    Example:
+      gridq convert cases/feeder.m feeder.json
+    """
+    if bool(target) == bool(output):
+        raise InputError("give one file to write, as in: gridq convert feeder.m feeder.json")
+    path = target or output or STDOUT
+    check_files([path], [case])
+
+    from gridq.grid.check import find_faults
+    from gridq.grid.read import NOTES, load, net_to_json
+
+    with progress():
+        net, _ = load(case)
+    text, faults = net_to_json(net), find_faults(net)
+    if path == STDOUT:
+        click.echo(text)
+    else:
+        write_whole(path, text)
+        click.echo(printable(f"{path}: {count(len(net.bus), 'bus', 'buses')}, {count(len(net.line), 'line')}"))
+    warn([*net[NOTES], *(f"{case}: {fault.message}" for fault in faults)])
+    return 3 if faults else 0

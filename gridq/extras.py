@@ -1,0 +1,12 @@
+"""The optional packages, and how to ask for a missing one."""
+
+from importlib.util import find_spec
+
+from gridq.errors import InputError
+
+_MODULES = {"cluster": "distributed", "cgmes": "lxml", "opendss": "opendssdirect", "simbench": "simbench"}
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    if find_spec(_MODULES[extra]) is None:
+        raise InputError(f"{purpose} needs an extra: pip install 'gridq[{extra}]'")

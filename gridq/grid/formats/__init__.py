@@ -1,0 +1,80 @@
+"""Grid files. Each format has a module with a function `read(source)`, which gives a pandapower net."""
+
+from __future__ import annotations
+
+import re
+from importlib import import_module
+from pathlib import Path
+
+import pandapower as pp
+
+from gridq.errors import GridqError, InputError, one_line
+from gridq.grid.formats.source import Source, is_simbench_code
+from gridq.grid.quiet import quiet_pandapower
+
+NAMES = {
+    "pandapower_json": "pandapower JSON",
+    "excel": "a pandapower Excel file",
+    "sqlite": "a pandapower SQLite file",
+    "matpower": "a MATPOWER case",
+    "opendss": "an OpenDSS script",
+    "cgmes": "CGMES",
+    "ucte": "UCTE",
+    "simbench": "a SimBench grid",
+}
+_BY_TEXT = {
+    "pandapower_json": r"\A\s*[\[{]",
+    "cgmes": r"\A\s*<[^\0]{0,2000}rdf:RDF",
+    "ucte": r"(?m)^##(C|N\s*$)",
+    "matpower": r"(?m)^[ \t]*(function\s.{0,200}=|\w+\.(baseMVA|bus)\s*=)",
+    "opendss": r"(?im)^[ \t]*(new\s+(object\s*=\s*)?\"?circuit\.|redirect\s|compile\s)",
+    "simbench": r"(?i)\A\"?id\"?[;,]\"?type\"?[;,]\"?vmSetp",
+}
+_BY_SUFFIX = {".json": "pandapower_json", ".m": "matpower", ".dss": "opendss", ".uct": "ucte", ".ucte": "ucte"}
+_PICKLE = "is a pickle, which can run code. If you trust it, load it with pandapower and save it with to_json"
+
+
+def read_file(path: Path) -> tuple[pp.pandapowerNet, list[str]]:
+    """The net, and what its conversion lost or assumed."""
+    source = Source(path)
+    name = _recognise(source)
+    try:
+        with quiet_pandapower():
+            return import_module(f"gridq.grid.formats.{name}").read(source), source.notes
+    except GridqError:
+        raise
+    except Exception as error:  # the converters raise whatever a damaged file provokes
+        raise InputError(f"{path}: cannot be read as {NAMES[name]} ({one_line(error)})") from error
+
+
+def _recognise(source: Source) -> str:
+    """By content; the suffix decides only for text that looks like nothing else."""
+    path = source.path
+    if is_simbench_code(path):
+        return "simbench"
+    if path.is_dir() or source.data.startswith(b"PK\x03\x04"):
+        names = [name.lower().rpartition("/")[2] for name in source.members]
+        for name, pattern in (("excel", r"workbook\.xml"), ("simbench", r"node\.csv"), ("cgmes", r".*\.(xml|rdf|zip)")):
+            if any(re.fullmatch(pattern, each) for each in names) and "mimetype" not in names:
+                return name
+        raise InputError(
+            f"{path}: holds no Excel workbook, CGMES profiles or SimBench tables; name the grid's own file"
+        )
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if source.data.startswith(b"SQLite format 3\0"):
+        return "sqlite"
+    if source.data.startswith(b"MATLAB "):
+        return "matpower"
+    if re.match(rb"\x80[\x02-\x05]|c\w[\w.]*\n\w+\n[(pq]|\([dl]p\d", source.data[:200]):
+        raise InputError(f"{path}: {_PICKLE}")
+    if source.data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is an old or encrypted Office file; save it as .xlsx")
+    head = source.text[:200_000]
+    for name, pattern in _BY_TEXT.items():
+        if re.search(pattern, head):
+            return name
+    if suffix in _BY_SUFFIX:
+        return _BY_SUFFIX[suffix]
+    if suffix in (".p", ".pkl", ".pickle"):
+        raise InputError(f"{path}: {_PICKLE}")
+    raise InputError(f"{path}: is in no format that gridq reads: {', '.join(NAMES.values())}")

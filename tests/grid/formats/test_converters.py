@@ -1,0 +1,193 @@
+"""OpenDSS, CGMES, UCTE and SimBench, on files that other programs wrote, against those programs' own results."""
+
+import re
+import shutil
+import zipfile
+from pathlib import Path
+
+import pandapower as pp
+import pytest
+
+import gridq
+
+FEEDER = """\
+Clear
+New Circuit.ring basekv=33 pu=1.02 MVAsc3=1e9 MVAsc1=1e9 bus1=grid  ! a stiff source
+New Transformer.T buses=[grid, a] kvs=[33 11.5] kvas=[8000 8000] xhl=7 %rs=[0.3 0.3] %noloadloss=0.1
+Redirect Parts\\LINES.dss
+New Loadshape.day npts=2 mult=(file=day.csv)
+New Load.B bus1=b kv=11 kw=900 kvar=300 daily=day vmaxpu=1.2
+New Load.C bus1=c kv=11 kw=1400
+~ kvar=400 vmaxpu=1.2
+New Generator.G bus1=d kv=11 kw=300 pf=1 vmaxpu=1.2
+New Capacitor.K bus1=c kv=11 kvar=300
+New Load.D d 11 phases=3 bus1=d kw=800 kvar=100 vmaxpu=1.2
+Line.bc.len=3
+Open Line.cd 2
+Set VoltageBases=[33, 11] loadmult=0.9
+CalcV
+Solve
+""".replace("New Load.D d 11 phases=3 bus1=d", "New Load.D 3 d 11")
+LINES = """\
+New Linecode.cable r1=0.3 x1=0.2 r0=0.9 x0=0.6 c1=200 c0=100 units=km normamps=300
+/* a block
+   of comment */
+New Line.ab a b cable 2 units=km // by position
+New Line.bc b c cable 1 units=km
+New Line.cd c d cable 1 units=km
+New Line.bd b d cable 1 units=km
+New Line.tie a c cable 1 units=km enabled=no
+"""
+
+
+def loss_kw(net):
+    pp.runpp(net, numba=False, lightsim2grid=False)
+    return 1e3 * sum(net[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "impedance"))
+
+
+@pytest.fixture
+def script(tmp_path):
+    (tmp_path / "Süd netz" / "parts").mkdir(parents=True)
+    (tmp_path / "Süd netz" / "parts" / "lines.dss").write_text(LINES)
+    (tmp_path / "other.dss").write_text(LINES)
+    (tmp_path / "Süd netz" / "link.dss").symlink_to(tmp_path / "other.dss")
+
+    def write(text):
+        (path := tmp_path / "Süd netz" / "Master.DSS").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
+        return path
+
+    return write
+
+
+@pytest.mark.parametrize("bases", [True, False])
+def test_opendss_keeps_ties_generators_and_ratios(script, bases):
+    text = FEEDER if bases else FEEDER.replace("VoltageBases=[33, 11]", "").replace("CalcV", "")
+    plan = gridq.reconfigure(script(text + "Export voltages\nShow losses"), method="anneal")
+    theirs = float(re.search(r"a loss of ([\d.]+) kW", plan.warnings[0])[1])
+    assert plan.before.loss_kw == pytest.approx(theirs, rel=0.01)
+    assert "unbalance" in plan.warnings[0]
+    assert plan.warnings[1].endswith("export, loadshape, show.")
+    assert {each.name for each in plan.actions if each.action == "close"} == {"tie", "cd"}
+    assert sorted(each.name for each in script(text).parent.iterdir()) == ["Master.DSS", "link.dss", "parts"]
+
+
+def test_a_circuit_that_opendss_saved(script, tmp_path):
+    from pandapower.converter.opendss.from_dss import dss
+
+    expected = loss_kw(gridq.read_grid(script(FEEDER)))
+    dss.Commands(
+        FEEDER.replace("Redirect Parts\\LINES.dss", LINES)
+        .replace("(file=day.csv)", "(1 2)")
+        .replace("Open Line.cd 2", "Disable Line.cd")
+    )
+    theirs = dss.Circuit.Losses()[0] / 1e3
+    dss.Command(f'save circuit dir="{tmp_path / "saved"}"')
+    master = tmp_path / "saved" / "Master.dss"
+    master.write_text(master.read_text() + "\nSet loadmult=0.9")
+    assert loss_kw(gridq.read_grid(master)) == pytest.approx(theirs, rel=0.01) == expected
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("DOScmd touch sprung", "does not know this command"),
+        ("save circuit", "does not know this command"),
+        ("var @x=1", "does not know this command"),
+        ("Redirect ../other.dss", "only files in its own folder"),
+        ("compile link.dss", "only files in its own folder"),
+        ("Redirect /data/other.dss", "only files in its own folder"),
+        ("Redirect master.dss", "or one loads itself"),
+        ("Redirect nothing.dss", "no such file"),
+        ("New Generator.H bus1=d UserM=lib.so", "usermodel would load"),
+        ("Generator.G.debugtrace=yes", "debugtrace would load or write"),
+        ("Edit Linecode.cable rmatrix=[file=other.txt]", "may not come from a file"),
+        ("New Line.wide phases=90000", "phases must be a whole number from 1 to 100"),
+        ("New Isource.I bus1=d", "cannot convert the class 'isource'"),
+        ("New Line.x a b nocode", "OpenDSS refuses it"),
+    ],
+)
+def test_an_opendss_script_does_nothing_else(script, line, message):
+    with pytest.raises(gridq.InputError, match=f"Master.DSS: line 17: .*{message}"):
+        gridq.read_grid(script(FEEDER + line))
+
+
+def powsybl_loss_kw(network):
+    import pypowsybl.loadflow as loadflow
+
+    loadflow.run_ac(network, loadflow.Parameters(distributed_slack=False, use_reactive_limits=False))
+    branches = network.get_lines(), network.get_2_windings_transformers()
+    return 1e3 * sum((each.p1 + each.p2).sum() for each in branches)
+
+
+@pytest.mark.parametrize("version", ["16", "100"])
+def test_cgmes_from_powsybl(version, tmp_path, run):
+    import pypowsybl
+
+    network = pypowsybl.network.create_ieee9()
+    expected = powsybl_loss_kw(network)
+    network.save(str(archive := tmp_path / "grid.zip"), "CGMES", {"iidm.export.cgmes.cim-version": version})
+    zipfile.ZipFile(archive).extractall(folder := tmp_path / "profiles")
+    code, _, err = run("convert", folder, tmp_path / "grid.json")
+    assert code == 0, err
+    assert loss_kw(gridq.read_grid(tmp_path / "grid.json")) == pytest.approx(expected, rel=1e-3)
+    if version == "16":
+        assert gridq.place(archive.rename(tmp_path / "GRID.ZIP"), method="mip").optimum == 3
+        with pytest.raises(gridq.InputError, match="has no SSH profile"):
+            gridq.read_grid(folder / "grid_EQ.xml")
+        assert run("convert", folder, folder / "grid_EQ.xml")[0] == 2
+
+
+def test_ucte_from_powsybl(tmp_path):
+    import pypowsybl
+
+    network = pypowsybl.network.create_empty()
+    for node in "ABC":
+        network.create_substations(id=f"F{node * 5}", country="FR")
+        network.create_voltage_levels(
+            id=f"F{node * 5}1", substation_id=f"F{node * 5}", topology_kind="BUS_BREAKER", nominal_v=380
+        )
+        network.create_buses(id=f"F{node * 5}11", voltage_level_id=f"F{node * 5}1")
+
+    def at(node, end=""):
+        return {f"voltage_level{end}_id": f"F{node * 5}1", f"bus{end}_id": f"F{node * 5}11"}
+
+    for a, b in ("AB", "BC", "AC"):
+        network.create_lines(
+            id=f"F{a * 5}11 F{b * 5}11 1", r=3, x=30, b1=1e-4, b2=1e-4, g1=0, g2=0, **at(a, 1), **at(b, 2)
+        )
+    network.create_generators(
+        id="g", target_p=700, min_p=0, max_p=999, target_v=400, voltage_regulator_on=True, **at("A")
+    )
+    network.create_minmax_reactive_limits(id="g", min_q=-999, max_q=999)
+    network.create_loads(id="b", p0=400, q0=50, **at("B"))
+    network.create_loads(id="c", p0=300, q0=90, **at("C"))
+    network.create_extensions("slackTerminal", voltage_level_id="FAAAAA1", element_id="g")
+    expected = powsybl_loss_kw(network)
+    network.save(str(tmp_path / "grid.uct"), "UCTE")
+    (tmp_path / "grid.txt").write_bytes((tmp_path / "grid.uct").read_text().replace("\n", "\r\n").encode("utf-16"))
+    assert loss_kw(gridq.read_grid(tmp_path / "grid.txt")) == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_tables_that_simbench_ships(tmp_path):
+    import simbench
+
+    shipped = Path(simbench.__file__).parent / "test" / "converter" / "test_network"
+    expected, folder = simbench.csv2pp(str(shipped)), shutil.copytree(shipped, tmp_path / "grid")
+    (folder / "load.CSV").write_bytes(
+        re.sub(r"(?<=;\d)\.(?=\d+;)", ",", (folder / "Load.csv").read_text()).encode("utf-16")
+    )
+    (folder / "Load.csv").unlink()
+    net = gridq.read_grid(folder / "Node.csv")
+    assert net.load.p_mw.tolist() == expected.load.p_mw.tolist()
+    assert loss_kw(net) == pytest.approx(loss_kw(expected))
+
+
+@pytest.mark.slow
+def test_a_simbench_code():
+    assert gridq.inspect("1-MV-rural--0-sw").buses == 97
+
+
+def test_a_missing_extra_is_named(script, monkeypatch):
+    monkeypatch.setattr("gridq.extras.find_spec", lambda name: None)
+    with pytest.raises(gridq.InputError, match=r"pip install 'gridq\[opendss\]'"):
+        gridq.inspect(script(FEEDER))

@@ -1,0 +1,129 @@
+"""Damaged copies of good files: every parser written here must give a result or an InputError, and in time."""
+
+import json
+import random
+import re
+import signal
+from contextlib import suppress
+from functools import cache
+
+import pytest
+
+import gridq
+from gridq.contingency.sets import _read as read_outages
+from gridq.grid.formats.allowlist import check_tags
+from gridq.grid.formats.dss_script import Script
+from gridq.grid.formats.matlab_script import read_case
+from gridq.grid.formats.source import Source
+from gridq.grid.profile_table import read_table
+from gridq.problems.instances import Breakdown, Formula, Graph, Sets
+from gridq.problems.readers import read_instance
+from gridq.text import parse_json, read_text
+from tests.grid.formats.test_converters import FEEDER, LINES
+from tests.grids import CASES
+from tests.problems.test_solve import PBS
+
+SPLINTERS = [
+    *"[](){}'\";,:=%#!~-+*/^.\\ \t\n\r\0é²٣",
+    *(
+        "...",
+        "1e999",
+        "NaN",
+        "null",
+        "true",
+        "[]",
+        "{}",
+        '""',
+        "-1",
+        "0",
+        "9" * 30,
+        "9" * 5000,
+        "end",
+        "\ufeff",
+        "\\u0000",
+    ),
+    *(char * 3000 for char in "([{' ,\"-a\n"),
+]
+MATLAB = (CASES / "feeder.m").read_text() + "if 1 > 0, k = [1 -2; 3:4]; else k = sqrt(2); end\nmpc.bus_name = {'a'};"
+PROPERTIES = re.findall(r"(%?\w+)=", (FEEDER + LINES).lower())
+TAGS = json.dumps(
+    {
+        "_module": "pandas",
+        "_class": "DataFrame",
+        "_object": json.dumps([{"_module": "numpy", "_class": "int64", "_object": 1}]),
+    }
+)
+
+
+def instance(kind):
+    return lambda path: read_instance(kind, path, [])
+
+
+@cache
+def small_net():
+    from pandapower import to_json
+
+    return to_json(gridq.read_grid(CASES / "feeder.m"))
+
+
+PARSERS = {
+    "matlab": (lambda path: read_case(read_text(path), path), MATLAB),
+    "opendss": (
+        lambda path: Script(Source(path), lambda kind: PROPERTIES),
+        FEEDER.replace("Redirect Parts\\LINES.dss", LINES),
+    ),
+    "tags": (lambda path: check_tags(parse_json(read_text(path), path), ""), TAGS),
+    "hours": (lambda path: read_table(path, []), "Day\nhours;load;load.1\n10;0,5;1\n14;1;2\n"),
+    "stamps": (lambda path: read_table(path, []), "time,load\n01/02/2026 10:00+01:00,1\n01/02/2026 11:00+01:00,2\n"),
+    "outages": (lambda path: read_outages(path, [], str.isalpha), 'Sets\nline:1, trafo:0\n"line:North" + gen:2\n'),
+    "edges": (instance(Graph), "from,to,km\n1,2,0.5\n2,3,1\n# end\n"),
+    "spaced edges": (instance(Graph), "1 2 {'weight': 2}\n2 3 {}\n"),
+    "dimacs": (instance(Graph), "c x\np edge 3 2\ne 1 2\ne 2 3 4\n"),
+    "cnf": (instance(Formula), "p cnf 3 2\n1 -2 0\n2 3 -1 0\n"),
+    "sets": (instance(Sets), "a: 1 2\nb: 2 3\n"),
+    "json graph": (instance(Graph), '{"nodes": [1, {"id": "b"}], "edges": [[1, "b", 2]], "pairs": [[1, "b"]]}'),
+    "json sets": (instance(Sets), '{"sets": {"a": [1, 2], "b": ["x"]}, "universe": [1, 2]}'),
+    "json formula": (instance(Formula), '{"clauses": [[1, -2], [3]]}'),
+    "pbs": (instance(Breakdown), json.dumps(PBS)),
+}
+
+
+def damaged(text, rng):
+    pieces = re.findall(r"\w+|\W", text)
+    for _ in range(rng.randint(1, 3)):
+        start = rng.randrange(len(pieces) + 1)
+        pieces[start : start + rng.choice([0, 1, 1, 1, 4, 10**6])] = rng.choice(
+            [[], [rng.choice(SPLINTERS)], rng.choices([*pieces, ""], k=2)]
+        )
+    return "".join(pieces).encode(rng.choice(["utf-8"] * 6 + ["utf-16", "cp1252"]), "replace")
+
+
+def fuzz(parse, text, rounds, path):
+    def hang(*_):
+        pytest.fail(f"no end on {path.read_bytes()[:2000]!r}")
+
+    rng, before = random.Random(0), signal.signal(signal.SIGVTALRM, hang)
+    try:
+        for _ in range(rounds):
+            path.write_bytes(damaged(text, rng))
+            signal.setitimer(signal.ITIMER_VIRTUAL, 20)
+            with suppress(gridq.InputError):
+                parse(path)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+
+
+@pytest.mark.parametrize("name", PARSERS)
+@pytest.mark.parametrize("rounds", [200, pytest.param(10_000, marks=pytest.mark.slow)])
+def test_parsers(name, rounds, tmp_path):
+    parse, text = PARSERS[name]
+    (path := tmp_path / "file").write_text(text)
+    parse(path)
+    fuzz(parse, text, rounds, path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sample", [lambda: MATLAB, small_net, lambda: PARSERS["opendss"][1]])
+def test_whole_inspections(sample, tmp_path):
+    fuzz(gridq.inspect, sample(), 300, tmp_path / "file")

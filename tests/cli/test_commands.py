@@ -65,7 +65,7 @@ def test_exit_code_3(run, tmp_path, flags, expected):
     ("arguments", "message"),
     [
         (["nowhere.json"], "nowhere.json: cannot be read"),
-        ([CASES], "cannot be read"),
+        ([CASES], "name the grid's own file"),
         ([CASE, "--method", "magic"], "'magic' is not one of"),
         ([CASE, "--save-net", CASE], "is an input"),
         ([CASE, "--json", "no/such/folder.json"], "cannot be written"),

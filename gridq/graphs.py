@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from gridq.arrays import Bools, Ints
+from gridq.arrays import Bools, Floats, Ints
 
 
 @njit(cache=True, nogil=True)
@@ -98,6 +98,18 @@ class Tree:
         """For each node, the sum of `values` (a row a node) over its subtree."""
         return _sum_below(self.order, self.parent, np.array(values, dtype=float, order="C"))
 
+    def product_above(self, by_node: Floats) -> Floats:
+        """For each node, the product over it and its ancestors."""
+        return _product_above(self.order, self.parent, np.array(by_node, dtype=float))
+
+    def ancestor_at(self, depth: int) -> Ints:
+        """For each node, itself or its ancestor at this depth; -1 for those nearer the root, or not reached."""
+        return _descend(self.order, self.parent, depth)[1]
+
+    @property
+    def depth(self) -> Ints:
+        return _descend(self.order, self.parent, 0)[0]
+
     def path(self, node: int) -> list[int]:
         """The edges from a node up to the root."""
         edges = []
@@ -122,3 +134,19 @@ def _sum_below(order: Ints, parent: Ints, values: np.ndarray) -> np.ndarray:
         for column in range(values.shape[1]):
             values[parent[node], column] += values[node, column]
     return values
+
+
+@njit(cache=True, nogil=True)
+def _product_above(order: Ints, parent: Ints, values: Floats) -> Floats:
+    for node in order[1:]:
+        values[node] *= values[parent[node]]
+    return values
+
+
+@njit(cache=True, nogil=True)
+def _descend(order: Ints, parent: Ints, level: int) -> tuple[Ints, Ints]:
+    depth, ancestor = np.zeros(len(parent), np.int64), np.full(len(parent), -1)
+    for node in order[1:]:
+        depth[node] = depth[parent[node]] + 1
+        ancestor[node] = node if depth[node] == level else ancestor[parent[node]]
+    return depth, ancestor

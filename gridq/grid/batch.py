@@ -1,12 +1,15 @@
 """AC power flows in batches, by power-grid-model, for ranking many states."""
 
 import logging
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from power_grid_model import LoadGenType, PowerGridModel, initialize_array
 
 from gridq.arrays import Bools, Complexes, Floats
-from gridq.grid.flow import Flows, PandapowerFlow, PowerFlow
+from gridq.graphs import components
+from gridq.grid.flow import Flows, PandapowerFlow, PowerFlow, flows_per_batch
 from gridq.grid.model import Grid
 
 log = logging.getLogger(__name__)
@@ -17,6 +20,7 @@ _WATT = 1e6
 _AMPERE = _WATT / _VOLT / np.sqrt(3)
 _STIFF_SOURCE_VA = 1e20
 _COUPLER_PU = 1e-9j
+_PARTS_FROM_BUSES = 1_000  # below this, making a model for a part takes longer than solving the whole
 _OUTPUT = {"node": ["u_pu", "u_angle"], "generic_branch": ["p_from", "q_from", "i_from", "p_to", "q_to", "i_to"]}
 
 
@@ -116,21 +120,59 @@ class BatchFlow:
         if not update:
             update["source"] = {"status": np.ones((len(states), len(self._input["source"])), np.int8)}
         model = PowerGridModel(self._input | {"generic_branch": branches})
-        output = model.calculate_power_flow(
-            update_data=update, continue_on_batch_error=True, output_component_types=_OUTPUT, max_iterations=15
-        )
-        failed = [] if model.batch_error is None else model.batch_error.failed_scenarios
-        for values in (values for component in output.values() for values in component.values()):
-            values[failed] = 0  # the output of a failed flow is left uninitialised
-        node = output["node"]
-        flows.voltage_pu[:] = np.where(node["u_pu"] > 0, node["u_pu"] * np.exp(1j * node["u_angle"]), np.nan)
-        for end, side in enumerate(("from", "to") if len(branches) else ()):
-            branch = output["generic_branch"]
-            flows.power_mva[..., end] = (branch[f"p_{side}"] + 1j * branch[f"q_{side}"]) / _WATT
-            flows.current_pu[..., end] = branch[f"i_{side}"] / _AMPERE
-        flows.loss_kw[:] = 1e3 * flows.power_mva.real.sum(axis=(1, 2))
-        flows.loss_kw[failed] = np.nan
+        _calculate(model, update, flows, slice(None), slice(None))
         return flows
+
+    def in_turn(self, states: Sequence[Bools]) -> Iterator[Flows]:
+        """Sources are stiff, so feeders that meet only at a source do not feel each other: only changed ones are solved."""
+        grid = self._grid
+        if len(grid.buses) < _PARTS_FROM_BUSES:
+            size = flows_per_batch(grid)
+            for flows in (self.solve(np.array(states[first : first + size])) for first in range(0, len(states), size)):
+                yield from (flows.take([row]) for row in range(len(flows.loss_kw)))
+            return
+        ends, is_source = grid.branches.ends, np.isin(np.arange(len(grid.buses)), grid.sources.bus)
+        inner, before, flows = ~is_source[ends].any(axis=1), None, Flows.unsolved(grid, 1)
+        for state in states:
+            connected = grid.connected(state)
+            changed = (connected != before).any(axis=1) if flows.converged[0] else np.ones(len(ends), bool)
+            feeder = components(len(is_source), ends[inner & connected[:, 0] & connected[:, 1]])
+            affected = np.isin(feeder, feeder[ends[changed]]) & ~is_source
+            flows, before = flows.take([0]), connected
+            self._solve_part(flows, connected, affected, changed | (affected[ends] & connected).any(axis=1), is_source)
+            yield flows
+
+    def _solve_part(self, flows: Flows, connected: Bools, affected: Bools, branches: Bools, is_source: Bools) -> None:
+        buses = affected | is_source
+        buses[self._grid.branches.ends[branches]] = True
+        part = {
+            name: rows[affected[rows["node"]]] for name, rows in self._input.items() if name in ("shunt", "sym_load")
+        }
+        part |= {"node": self._input["node"][buses], "generic_branch": self._input["generic_branch"][branches]}
+        part["generic_branch"]["from_status"], part["generic_branch"]["to_status"] = connected[branches].T
+        beyond = buses & ~affected & ~is_source  # the far ends of open branches
+        kept, sources = flows.voltage_pu[:, beyond], self._input["source"]
+        update = {"source": {"status": np.ones((1, len(sources)), np.int8)}}
+        _calculate(PowerGridModel(part | {"source": sources}), update, flows, buses, branches)
+        flows.voltage_pu[:, beyond] = kept
+
+
+def _calculate(model: PowerGridModel, update: dict[str, Any], flows: Flows, buses: Any, branches: Any) -> None:
+    """Writes the results for these buses and branches into `flows`."""
+    output = model.calculate_power_flow(
+        update_data=update, continue_on_batch_error=True, output_component_types=_OUTPUT, max_iterations=15
+    )
+    failed = [] if model.batch_error is None else model.batch_error.failed_scenarios
+    for values in (values for component in output.values() for values in component.values()):
+        values[failed] = 0  # the output of a failed flow is left uninitialised
+    node, branch = output["node"], output.get("generic_branch")
+    flows.voltage_pu[:, buses] = np.where(node["u_pu"] > 0, node["u_pu"] * np.exp(1j * node["u_angle"]), np.nan)
+    for end, side in enumerate(("from", "to") if branch else ()):
+        flows.power_mva[:, branches, end] = (branch[f"p_{side}"] + 1j * branch[f"q_{side}"]) / _WATT
+        flows.current_pu[:, branches, end] = branch[f"i_{side}"] / _AMPERE
+    flows.loss_kw[:] = 1e3 * flows.power_mva.real.sum(axis=(1, 2))
+    flows.loss_kw[failed] = np.nan
+    flows.voltage_pu[failed], flows.power_mva[failed], flows.current_pu[failed] = np.nan, 0, 0
 
 
 def fastest_flow(grid: Grid, exact: PandapowerFlow, state: Bools) -> PowerFlow:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Protocol
 
@@ -58,6 +58,9 @@ class PowerFlow(Protocol):
     def solve(self, states: Bools, factors: Floats | None = None) -> Flows:
         """One flow for each row of states, with that row's factors on the injections."""
 
+    def in_turn(self, states: Sequence[Bools]) -> Iterator[Flows]:
+        """At the file's loads, for states that each differ little from the one before."""
+
 
 def flows_per_batch(grid: Grid) -> int:
     """How many flows to hold at once, so that memory stays small however many are asked for."""
@@ -83,6 +86,9 @@ class PandapowerFlow:
         flows = self._solved.get(states.tobytes()) or self._solve(states, None)
         self._solved = dict([*self._solved.items(), (states.tobytes(), flows)][-8:])
         return flows
+
+    def in_turn(self, states: Sequence[Bools]) -> Iterator[Flows]:
+        return (self.solve(state[None]) for state in states)
 
     def solve_outage(self, state: Bools, generators_out: list[int]) -> Flows:
         """With these of the grid's generators out of service too."""

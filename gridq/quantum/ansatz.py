@@ -18,6 +18,7 @@ from gridq.arrays import Bools, Complexes, Ints
 from gridq.quantum.mixers import Grover, Mixer, RegisterSwaps, brickwork
 from gridq.quantum.polynomial import Polynomial, Term
 from gridq.quantum.qaoa import Qaoa
+from gridq.quantum.x_mixer import XMixer
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -131,7 +132,7 @@ class Qubits(CircuitAnsatz):
 
     @cached_property
     def qaoa(self) -> Qaoa:
-        return Qaoa(self.cost.table(self.width), uniform(self.states), RegisterSwaps((2,) * self.width))
+        return Qaoa(self.cost.table(self.width), uniform(self.states), XMixer(self.width))
 
     def bits(self, states: Ints) -> Bools:
         return (states[:, None] >> np.arange(self.width) & 1).astype(bool)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 
-from gridq.arrays import Complexes, Floats, ReadOnlyArrays
+from gridq.arrays import Complexes, Floats, Ints, ReadOnlyArrays
 from gridq.quantum.mixers import Mixer
 
 
@@ -35,12 +35,23 @@ class Qaoa(ReadOnlyArrays):
             return self.cost if self.target is None else self.target
         return np.exp(-self.sharpness * (self.cost - self.cost.min()))  # the shift only keeps it from underflowing
 
+    @cached_property
+    def _levels(self) -> tuple[Floats, Ints] | None:
+        """The distinct costs and each state's, if they are few: looking a phase up is far quicker than a sine."""
+        if len(self.cost) < 2**12 or len(np.unique(self.cost[:: len(self.cost) // 1000])) > 200:
+            return None
+        return np.unique(self.cost, return_inverse=True)
+
     def state(self, angles: Floats, phases: Complexes | None = None) -> Complexes:
         """`phases`, if given, receives each layer's phase factors."""
         state = self.start.copy()
         scratch = np.empty_like(state)
         for layer, (gamma, beta) in enumerate(angles.T):
-            _phase(state, self.cost, gamma, scratch if phases is None else phases[layer])
+            factors = scratch if phases is None else phases[layer]
+            if self._levels:
+                _phase_by_level(state, np.exp(-1j * gamma * self._levels[0]), self._levels[1], factors)
+            else:
+                _phase(state, self.cost, gamma, factors)
             self.mixer.apply(state, beta)
         return state
 
@@ -93,6 +104,13 @@ class Quality:
 def _phase(state: Complexes, cost: Floats, gamma: float, phases: Complexes) -> None:
     for basis in range(len(state)):
         phases[basis] = complex(np.cos(gamma * cost[basis]), -np.sin(gamma * cost[basis]))
+        state[basis] *= phases[basis]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _phase_by_level(state: Complexes, of_level: Complexes, level: Ints, phases: Complexes) -> None:
+    for basis in range(len(state)):
+        phases[basis] = of_level[np.uint64(level[basis])]
         state[basis] *= phases[basis]
 
 

@@ -83,13 +83,11 @@ class Network(ReadOnlyArrays):
         return np.isin(np.arange(len(closed)), cycle_matrix(self.tree(closed), np.flatnonzero(~closed)).indices)
 
     def no_load_vm_pu(self, closed: Bools) -> Floats:
-        tree, vm_pu = self.tree(closed), np.ones(self.nodes)
+        tree, gain = self.tree(closed), np.ones(self.nodes)
         nodes = tree.order[1:]
         ratio = self.ratio[tree.feeder[nodes]]
-        gain = np.where(self.ends[tree.feeder[nodes], 1] == nodes, 1 / ratio, ratio)
-        for node, parent, step in zip(nodes.tolist(), tree.parent[nodes].tolist(), gain.tolist(), strict=True):
-            vm_pu[node] = vm_pu[parent] * step
-        return vm_pu
+        gain[nodes] = np.where(self.ends[tree.feeder[nodes], 1] == nodes, 1 / ratio, ratio)
+        return tree.product_above(gain)
 
     def shunt_pu(self, closed: Bools) -> Complexes:
         total = self.node_shunt_pu.copy()

@@ -58,24 +58,42 @@ def _greedy(problem: Problem, closed: Bools, target: Bools) -> list[tuple[str, t
     feeders = feeders._replace(load_mw=network.gather(problem.judge.grid.load_mw))
     width = max(4, _NODE_STEPS_PER_CHOICE // (network.nodes * len(problem.judge.periods)))
     steps: list[tuple[str, tuple[int, ...]]] = []
+    worst_in: dict[int, float] = {}  # by the edge that heads a feeder
     while waiting:
+        # Feeders meet only at a source, so each move is weighed with the others switched off.
         tree = network.tree(closed)
-        reached, (_, _, dark_mw, loss_mw) = tree.reached, evaluate(feeders, closed, scratch)
-        options = {}
+        reached, head, options = tree.reached, np.append(tree.feeder, -1)[tree.ancestor_at(2)], {}
+        resting = closed.copy()
+        resting[heads := np.unique(head[head >= 0])] = False
+
+        def weigh(*flipped: int, resting: Bools = resting) -> tuple[float, float, float, float]:
+            trial = resting.copy()
+            for edge in flipped:
+                trial[edge] ^= True
+            return evaluate(feeders, trial, scratch)
+
+        worst_in = {each: worst_in[each] if each in worst_in else weigh(each)[0] for each in heads.tolist()}
         # On a large grid merits change little from step to step, so only the leaders are weighed again.
         ready = [tie for tie in sorted(waiting, key=waiting.__getitem__) if reached[network.ends[tie]].any()]
         for tie in ready[: width if steps else None]:
             loop = [edge for side in tree.loop(tie) for edge in side] if reached[network.ends[tie]].all() else None
-            merits = {}
+            own = set(head[network.ends[tie]].tolist()) - {-1}
+            elsewhere = max((worst for each, worst in worst_in.items() if each not in own), default=0.0)
+            merits, (_, _, dark_mw, loss_mw) = {}, weigh(*own)
             for edges in [(tie,)] if loop is None else [(tie, edge) for edge in loop if not target[edge]]:
-                trial = closed.copy()
-                trial[list(edges)] ^= True
-                worst, _, new_dark_mw, new_loss_mw = evaluate(feeders, trial, scratch)
-                merits[edges] = round(worst, 3) + 1e-4 * (worst > 0), new_dark_mw - dark_mw, new_loss_mw - loss_mw
+                worst, _, new_dark_mw, new_loss_mw = weigh(*own, *edges)
+                worst = max(worst, elsewhere)
+                merits[edges] = (
+                    round(worst, 3) + 1e-4 * (worst > 0),
+                    round(new_dark_mw - dark_mw, 9),
+                    new_loss_mw - loss_mw,
+                )
             waiting[tie] = min(merits.values())
             options.update(merits)
         edges = min(options, key=options.__getitem__)
         closed[list(edges)] ^= True
         del waiting[edges[0]]
+        for each in head[network.ends[edges[0]]].tolist():
+            worst_in.pop(each, None)
         steps.append(("restore" if len(edges) == 1 else "transfer", edges))
     return steps

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from gridq.arrays import Bools
-from gridq.grid.flow import Flows, flows_per_batch
+from gridq.grid.flow import Flows
 from gridq.grid.model import TRANSFORMERS, Grid
 from gridq.grid.violations import extremes, violations
 from gridq.reconfiguration.order import Move
@@ -35,13 +34,6 @@ def bare_action(grid: Grid, device: int, closed: bool, purpose: str) -> Action:
     return Action(*element, "close" if closed else "open", purpose, grid.branches.describe(branch), (first, second))
 
 
-def _flows_of(problem: Problem, states: list[Bools]) -> Iterator[Flows]:
-    size = flows_per_batch(problem.judge.grid)
-    for first in range(0, len(states), size):
-        flows = problem.judge.flow.solve(np.array(states[first : first + size]))
-        yield from (flows.take(slice(row, row + 1)) for row in range(len(flows.loss_kw)))
-
-
 def check_steps(problem: Problem, isolating: tuple[int, ...], moves: list[Move]) -> tuple[list[Action], list[Saving]]:
     """The actions with their figures at the file's loads, and the saving after each move that leaves no loop."""
     judge, switching = problem.judge, problem.network.switching
@@ -50,7 +42,7 @@ def check_steps(problem: Problem, isolating: tuple[int, ...], moves: list[Move])
     for _, device in steps:
         states.append(states[-1].copy())
         states[-1][device] ^= True
-    flows = _flows_of(problem, states)
+    flows = judge.flow.in_turn(states)
     previous = next(flows)
     at_start = {(each.element, each.index, each.kind): each.excess for each in violations(grid, judge.limits, previous)}
     # Isolation is one event: its figures are those once every isolating device is open.
@@ -99,8 +91,8 @@ def _coupling(problem: Problem, state: Bools, branch: int, flow: Flows) -> list[
     """A warning if closing this branch joins sources or transformers whose voltages differ."""
     network, grid = problem.network, problem.judge.grid
     closed, tie = network.closed(state), network.edge_of[branch]
-    coupled = []
-    for edge in (edge for side in network.tree(closed).loop(tie) for edge in side):
+    coupled, tree = [], network.tree(closed)
+    for edge in (edge for side in tree.loop(tie) for edge in side):
         if network.branch[edge] < 0:
             coupled.append(
                 grid.sources.label(int((network.node_of[grid.sources.bus] == network.ends[edge, 1]).argmax()))

@@ -70,9 +70,7 @@ def _tidy(tree: Tree) -> Floats:
     leaves = tree.below(~np.isin(np.arange(nodes), tree.parent)[:, None])[:, 0]
     size = tree.below(np.ones((nodes, 1)))[:, 0]
     xy, next_row, top = np.zeros((nodes, 2)), np.zeros(nodes), np.zeros(nodes)
-    depth = np.zeros(nodes, int)
-    for node in tree.order[1:]:
-        depth[node] = depth[tree.parent[node]] + 1
+    depth = tree.depth
     for node in sorted(tree.order[1:], key=lambda node: (depth[node], -size[node])):
         parent = tree.parent[node]
         xy[node] = depth[node], next_row[parent]

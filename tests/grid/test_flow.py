@@ -98,3 +98,17 @@ def test_the_model_cannot_be_changed(case33):
         grid.branches.z_pu[0] = 0
     case33.line.loc[0, "in_service"] = False
     assert grid.devices.closed[0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_solving_only_the_changed_feeders_gives_the_whole_flow(seed, monkeypatch):
+    monkeypatch.setattr("gridq.grid.batch._PARTS_FROM_BUSES", 0)
+    grid, rng = to_grid(random_net(seed, 14, 4, charging=True, sources=2), ""), np.random.default_rng(seed)
+    flips = np.eye(len(grid.devices), dtype=bool)[
+        rng.integers(len(grid.devices), size=12).repeat(2)[1:][rng.permutation(23)]
+    ]
+    states, flow = grid.devices.closed ^ np.logical_xor.accumulate(flips), BatchFlow(grid)
+    expected = flow.solve(states)
+    for row, found in enumerate(flow.in_turn(list(states))):
+        assert np.allclose(found.voltage_pu, expected.voltage_pu[row], 0, 1e-7, equal_nan=True)
+        assert np.allclose(found.power_mva, expected.power_mva[row], 0, 1e-5)

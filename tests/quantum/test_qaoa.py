@@ -3,9 +3,10 @@ import pytest
 from scipy.linalg import expm
 
 from gridq.clock import Deadline
-from gridq.quantum.mixers import PartialSwaps
+from gridq.quantum.mixers import PartialSwaps, RegisterSwaps
 from gridq.quantum.qaoa import Qaoa, Quality
 from gridq.quantum.training import ramp, train
+from gridq.quantum.x_mixer import XMixer
 
 
 def random_qaoa(seed, states=12):
@@ -55,3 +56,13 @@ def test_quality_counts_ties_as_optimal_and_infeasible_states_as_worst():
     quality = Quality.of(values, values, np.array([1, 2, 4, 2, 1]))
     assert (quality.p_optimal, quality.p_uniform) == pytest.approx((0.3, 0.4))
     assert quality.approximation_ratio == pytest.approx(0.3 + 0.4 * 3 / 4)
+
+
+@pytest.mark.parametrize("qubits", [1, 2, 5, 14, 15, 17])
+def test_the_quick_kernels_match_the_plain_ones(qubits):
+    rng = np.random.default_rng(qubits)
+    cost, start, angles = rng.integers(9, size=2**qubits) / 4, rng.normal(size=2**qubits) + 0j, rng.normal(size=(2, 2))
+    quick = Qaoa(cost, start / np.linalg.norm(start), XMixer(qubits))
+    plain = Qaoa(cost + 1e-12 * rng.random(len(cost)), quick.start, RegisterSwaps((2,) * qubits))
+    assert np.allclose(quick.state(angles), plain.state(angles), 0, 1e-10)
+    assert quick.objective_and_gradient(angles)[1] == pytest.approx(plain.objective_and_gradient(angles)[1], abs=1e-8)

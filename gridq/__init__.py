@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gridq.api.files import read_grid
     from gridq.api.problems import maintenance, place, route, solve
     from gridq.api.reconfiguration import inspect, reconfigure
+    from gridq.api.schemas import schema
     from gridq.contingency.result import QssaNeeds, Screening
     from gridq.problems.result import Maintenance, Placement, Routing, Solution
     from gridq.quantum.result import DryRun
@@ -39,6 +40,7 @@ __all__ = [
     "read_grid",
     "reconfigure",
     "route",
+    "schema",
     "screen",
     "solve",
 ]
@@ -47,6 +49,7 @@ _HOMES = {
     "api.files": ("read_grid",),
     "api.problems": ("maintenance", "place", "route", "solve"),
     "api.reconfiguration": ("inspect", "reconfigure"),
+    "api.schemas": ("schema",),
     "contingency.result": ("QssaNeeds", "Screening"),
     "problems.result": ("Maintenance", "Placement", "Routing", "Solution"),
     "quantum.result": ("DryRun",),

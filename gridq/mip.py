@@ -10,9 +10,9 @@ import highspy
 import numpy as np
 import pulp
 
-from gridq.arrays import Floats
-from gridq.clock import Deadline
 from gridq.errors import SolverError
+from gridq.support.arrays import Floats
+from gridq.support.clock import Deadline
 
 Variable: TypeAlias = pulp.LpVariable
 total = pulp.lpSum

@@ -2,9 +2,25 @@ from pathlib import Path
 
 import pandapower as pp
 import pytest
+from jsonschema import Draft202012Validator
 
+import gridq
 from gridq.cli import main
+from gridq.support.results import Result
 from tests.grids import CASES
+
+
+@pytest.fixture(autouse=True)
+def results_follow_their_schemas(monkeypatch):
+    """Every result that a test turns into JSON is checked on the way."""
+    to_dict = Result.to_dict
+
+    def checked(result):
+        found = to_dict(result)
+        Draft202012Validator(gridq.schema(result.kind)).validate(found)
+        return found
+
+    monkeypatch.setattr(Result, "to_dict", checked)
 
 
 @pytest.fixture

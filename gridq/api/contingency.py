@@ -5,14 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 
-from threadpoolctl import threadpool_limits
-
-from gridq.api.keywords import as_elements, as_path, grouped
+from gridq.api.keywords import as_elements, as_path, grouped, running
 from gridq.contingency.request import Request
 from gridq.contingency.result import QssaNeeds, Screening
 from gridq.contingency.study import run_study
 from gridq.grid.read import Case
 from gridq.quantum.settings import DEVICE_SECONDS
+from gridq.support.progress import Progress
 
 
 def screen(
@@ -46,26 +45,22 @@ def screen(
     twirling: bool = False,
     job_dir: str | os.PathLike[str] | None = None,
     export_circuits: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
 ) -> Screening | QssaNeeds:
     """Give every set of `x` outages (default 1) a status, or those in `list`: a file, or the sets themselves.
 
     Returns a Screening, or with `dry_run` a QssaNeeds. The net or file is left unchanged.
     """
-    options = {name: value for name, value in locals().items() if name != "net_or_path"}
+    options = {name: value for name, value in locals().items() if name not in ("net_or_path", "progress")}
     options["checkpoint"] = as_path("checkpoint", checkpoint)
     options["elements"] = tuple(kind.strip().lower() for each in as_elements(elements) for kind in each.split(","))
-    options["quadratic_form"] = (
-        None
-        if quadratic_form is None
-        else tuple(quadratic_form)
-        if isinstance(quadratic_form, Iterable)
-        else (quadratic_form,)
-    )
+    if quadratic_form is not None:
+        options["quadratic_form"] = tuple(quadratic_form) if isinstance(quadratic_form, Iterable) else (quadratic_form,)
     listed = options.pop("list")
     listed = (
         as_path("list", listed)
         if isinstance(listed, str) or not isinstance(listed, Iterable)
         else tuple(map(as_elements, listed))
     )
-    with threadpool_limits(1, "blas"):
+    with running(progress):
         return run_study(net_or_path, Request(listed=listed, **grouped(options)))

@@ -1,16 +1,20 @@
-"""From the keywords of a public function to those of a study's request."""
+"""What the public functions share: their keywords, and the setting in which a study runs."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from gridq.errors import InputError
-from gridq.executor import Machines
 from gridq.quantum.settings import QuantumSettings
+from gridq.support.executor import Machines
+from gridq.support.progress import Progress, progress_to
 
 
 def as_elements(given: object) -> tuple[str, ...]:
@@ -30,3 +34,12 @@ def grouped(options: dict[str, Any]) -> dict[str, Any]:
     if "workers" in own:
         own["machines"] = Machines(own.pop("workers"), own.pop("scheduler"))
     return own | {"quantum": quantum}
+
+
+@contextmanager
+def running(progress: Progress | None) -> Iterator[None]:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one message, not a {type(progress).__name__}")
+    # The matrices here are small: more BLAS threads only contend with the solvers, and change sums in their last digit.
+    with threadpool_limits(1, "blas"), progress_to(progress) if progress else nullcontext():
+        yield

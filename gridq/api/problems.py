@@ -7,13 +7,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
-from threadpoolctl import threadpool_limits
-
-from gridq.api.keywords import as_elements, as_path, grouped
-from gridq.options import require_choice, require_limits
+from gridq.api.keywords import as_elements, as_path, grouped, running
 from gridq.problems.request import WEIGHTS, Request
 from gridq.problems.result import Maintenance, Placement, Routing, Solution
 from gridq.quantum.result import DryRun
+from gridq.support.options import require_choice, require_limits
+from gridq.support.progress import Progress
 
 if TYPE_CHECKING:
     from gridq.grid.read import Case
@@ -40,6 +39,7 @@ class SolverOptions(TypedDict, total=False):
     twirling: bool
     job_dir: str | os.PathLike[str] | None
     export_circuits: str | os.PathLike[str] | None
+    progress: Progress | None
 
 
 def _request(options: SolverOptions) -> Request:
@@ -68,7 +68,7 @@ def place(
     from gridq.problems.on_grid import placement
 
     siting = placement.Siting(device, as_elements(existing), as_elements(forbid), bool(zero_injection), bool(redundant))
-    with threadpool_limits(1, "blas"):
+    with running(options.pop("progress", None)):
         return placement.place(net_or_path, siting, _request(options))
 
 
@@ -85,7 +85,7 @@ def maintenance(
     from gridq.problems.on_grid.maintenance import maintenance
 
     require_limits(vmin, vmax, max_loading)
-    with threadpool_limits(1, "blas"):
+    with running(options.pop("progress", None)):
         return maintenance(net_or_path, as_elements(lock), (vmin, vmax, max_loading), _request(options))
 
 
@@ -101,7 +101,7 @@ def route(
     from gridq.problems.on_grid.route import route
 
     require_choice("weight", weight or "", WEIGHTS)
-    with threadpool_limits(1, "blas"):
+    with running(options.pop("progress", None)):
         return route(net_or_path, _pairs(pair), weight, bool(include_open), _request(options))
 
 
@@ -111,5 +111,5 @@ def solve(
     """Solve a problem, such as `vertex-cover`, on the instance in a file."""
     from gridq.problems.from_file import solve_file
 
-    with threadpool_limits(1, "blas"):
+    with running(options.pop("progress", None)):
         return solve_file(problem, as_path("path", path) or Path(), _pairs(pair), _request(options))

@@ -5,9 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 
-from threadpoolctl import threadpool_limits
-
-from gridq.api.keywords import as_elements, as_path, grouped
+from gridq.api.keywords import as_elements, as_path, grouped, running
 from gridq.grid.read import Case
 from gridq.quantum.result import DryRun
 from gridq.quantum.settings import DEVICE_SECONDS
@@ -17,6 +15,7 @@ from gridq.reconfiguration.planning import make_dry_run, make_plan
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.result import Inspection, OutageTable, Plan
 from gridq.reconfiguration.study import Study
+from gridq.support.progress import Progress
 
 
 def reconfigure(
@@ -52,6 +51,7 @@ def reconfigure(
     twirling: bool = False,
     job_dir: str | os.PathLike[str] | None = None,
     export_circuits: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
 ) -> Plan | OutageTable | DryRun:
     """Find the radial configuration with the least loss within limits, and the actions that lead to it.
 
@@ -59,12 +59,11 @@ def reconfigure(
     Raises InputError for a grid or option that cannot be used, and SolverError if there is no answer to give.
     A quantum job that fails raises nothing: the plan is the best so far, and its `failure` says what happened.
     """
-    options = {name: value for name, value in locals().items() if name != "net_or_path"}
+    options = {name: value for name, value in locals().items() if name not in ("net_or_path", "progress")}
     options |= {name: as_elements(options[name]) for name in ("lock", "outage")}
     options["profile"] = as_path("profile", profile)
     request = Request(**grouped(options))
-    # The matrices here are small: more BLAS threads only contend with the solvers, and change sums in their last digit.
-    with threadpool_limits(1, "blas"):
+    with running(progress):
         study = Study(net_or_path, request)
         if dry_run:
             return make_dry_run(study)

@@ -6,6 +6,7 @@ import json
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,8 +15,9 @@ from typing import Any
 import click
 
 from gridq.errors import InputError
-from gridq.files import check_outputs, write_whole
 from gridq.report.format import printable
+from gridq.support.files import check_outputs, write_whole
+from gridq.support.progress import progress_to
 
 FILE = click.Path(path_type=Path)
 STDOUT = Path("-")
@@ -45,37 +47,33 @@ def warn(warnings: Iterable[str]) -> None:
         click.echo(f"warning: {printable(warning)}", err=True)
 
 
-class _Latest(logging.Handler):
-    """Keeps the latest progress, and passes warnings on at once."""
-
-    message = "starting"
-
+class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.WARNING:
-            warn([record.getMessage()])
-        else:
-            self.message = record.getMessage()
+        warn([record.getMessage()])
 
 
 @contextmanager
 def progress() -> Iterator[None]:
     """A run that takes more than a few seconds says on standard error, now and then, what it is doing."""
-    logger, latest, done, started = logging.getLogger("gridq"), _Latest(), threading.Event(), time.monotonic()
+    latest, done, started = deque(["starting"], maxlen=1), threading.Event(), time.monotonic()
 
     def tick() -> None:
         wait_s = _QUIET_S
         while not done.wait(wait_s):
-            click.echo(f"[{time.monotonic() - started:3.0f} s] {printable(latest.message)}", err=True)
+            click.echo(f"[{time.monotonic() - started:3.0f} s] {printable(latest[0])}", err=True)
             wait_s = _EVERY_S
 
-    level, ticker = logger.level, threading.Thread(target=tick, daemon=True)
-    logger.setLevel(logging.INFO)
-    logger.addHandler(latest)
+    logger, handler, ticker = (
+        logging.getLogger("gridq"),
+        _Warnings(logging.WARNING),
+        threading.Thread(target=tick, daemon=True),
+    )
+    logger.addHandler(handler)
     ticker.start()
     try:
-        yield
+        with progress_to(latest.append):
+            yield
     finally:
         done.set()
         ticker.join()
-        logger.removeHandler(latest)
-        logger.setLevel(level)
+        logger.removeHandler(handler)

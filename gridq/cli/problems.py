@@ -32,7 +32,9 @@ _solver_options = together(
     click.option("--csv", "csv_file", type=FILE, help="Write the answer as CSV."),
 )
 _report_option = click.option("--report", type=FILE, help="Write a self-contained HTML report.")
-_start_option = click.option("--start", type=click.Choice(request.STARTS), help="Of the QED mixers. Default: evolved.")
+_start_option = click.option(
+    "--start", type=click.Choice(request.STARTS), help="Of the QED mixers. Default: uniform on sim, else evolved."
+)
 
 
 def _run(study: Callable[..., Any], source: Path, options: dict[str, Any]) -> int:

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import pandapower as pp
 
-from gridq.arrays import Ints
 from gridq.contingency.dc import DcModel
 from gridq.contingency.result import Contingency
 from gridq.grid.limits import Limits
 from gridq.grid.model import Grid
 from gridq.grid.outage_flow import OutageFlow
 from gridq.grid.violations import extremes, violations
+from gridq.support.arrays import Ints
 
 
 class AcCheck(OutageFlow):

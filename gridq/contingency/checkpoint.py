@@ -15,10 +15,10 @@ from gridq.contingency.result import STATUSES, Contingency
 from gridq.contingency.sets import OutageSets
 from gridq.contingency.tally import Tally
 from gridq.errors import InputError
-from gridq.files import make_folder, write_whole
 from gridq.grid.limits import Limits
 from gridq.grid.model import Grid
-from gridq.text import read_text
+from gridq.support.files import make_folder, write_whole
+from gridq.support.text import read_text
 
 FORMAT_VERSION = 1
 

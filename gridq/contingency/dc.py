@@ -6,14 +6,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from gridq.arrays import Bools, Floats, Ints
+from gridq.contingency.factors import Factors
 from gridq.errors import InputError
-from gridq.graphs import Tree, components, incidence
 from gridq.grid.limits import MARGIN_POINTS, Limits
 from gridq.grid.model import Elements, Grid
+from gridq.support.arrays import Bools, Floats, Ints
+from gridq.support.graphs import Tree, components, incidence
 
 BLOCK = 32  # edges that the kernel skips together
 
@@ -72,10 +71,7 @@ class DcModel:
 
         self.susceptance = 1 / (branches.z_pu[branch].imag * np.abs(branches.ratio[branch]))
         rows = np.arange(len(branch))
-        signs = sparse.csc_array(
-            (np.tile([1.0, -1.0], len(branch)), (np.repeat(rows, 2), ends.ravel())), (len(branch), nodes)
-        )
-        self._signs, self._origin = signs[:, 1:], grid.origin
+        self._factors = Factors(nodes, ends, self.susceptance, grid.origin)
         angle, vm_pu = np.zeros(len(grid.buses)), np.ones(len(grid.buses))
         angle[self.busbar[grid.sources.bus]] = np.angle(grid.sources.voltage_pu)
         for regulators in (holding, grid.sources):
@@ -88,7 +84,7 @@ class DcModel:
             * supplied,
             nodes,
         )
-        flow_mw = driven + self._flows(-drawn[1:] - self._signs.T @ driven)
+        flow_mw = driven + self._factors.flows(-drawn[1:] - self._factors.signs.T @ driven)
 
         flags = np.flatnonzero(~devices.is_switch)
         self.flags = flags  # the elements are these devices, then the generators
@@ -146,31 +142,7 @@ class DcModel:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_lu", "all_factors")}
-
-    @cached_property
-    def _lu(self) -> Any:
-        try:
-            return splu(sparse.csc_array(self._signs.T * self.susceptance @ self._signs))
-        except RuntimeError as error:
-            raise InputError(f"{self._origin}: its reactances cancel, so it has no DC power flow") from error
-
-    def _flows(self, injected: Floats) -> Floats:
-        """On each edge, for power injected at the nodes after the root; a row for each column of it."""
-        if not self._signs.shape[1]:
-            return np.zeros((*injected.shape[1:], len(self.branch)))
-        return (self._signs @ self._lu.solve(injected)).T * self.susceptance
-
-    def factors(self, nodes: Ints) -> tuple[Floats, Ints]:
-        """The flows for 1 MW sent from each of these nodes to the root, and each node's row among them."""
-        count = self._signs.shape[1] + 1
-        factors, row_of = np.empty((len(nodes), len(self.branch))), np.zeros(count, np.int64)
-        row_of[nodes] = np.arange(len(nodes))
-        for first in range(0, len(nodes), 256):
-            factors[first : first + 256] = self._flows(
-                (np.arange(1, count)[:, None] == nodes[first : first + 256]) * 1.0
-            )
-        return factors, row_of
+        return {key: value for key, value in vars(self).items() if key != "all_factors"}
 
     @cached_property
     def all_factors(self) -> tuple[Floats, Ints, Floats]:
@@ -178,7 +150,7 @@ class DcModel:
 
         Its rows are a transfer across each edge, an injection at each node, and last the flows as given.
         """
-        factors, row_of = self.factors(np.arange(self._signs.shape[1] + 1))
+        factors, row_of = self._factors.of(np.arange(self._factors.nodes))
         net, starts = self.arrays, np.arange(0, len(self.branch), BLOCK)
         scale = (net.percent_per_mw / net.end_vm_pu).max(axis=1) / net.allowed_percent * (1 + 1e-9)
         reach = []
@@ -195,7 +167,7 @@ class DcModel:
         elements = np.unique(sets[sets >= 0])
         edges, nodes = self.arrays.element_edges[elements], self.arrays.element_node[elements]
         needed = np.unique([0, *self.arrays.ends[edges[edges >= 0]].ravel(), *nodes[nodes >= 0]])
-        return *self.factors(needed), np.zeros((0, 0))
+        return *self._factors.of(needed), np.zeros((0, 0))
 
 
 def left_out(grid: Grid) -> Bools:

@@ -12,16 +12,16 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from gridq.arrays import Floats, Ints
 from gridq.contingency.dc import BLOCK, Arrays
+from gridq.support.arrays import Floats, Ints
+from gridq.support.compiled import kernel
 
 # The columns of a result.
 LOADING, SEVERITY, LOST_LOAD, LOST_GENERATION, LOST_BUSES, CRITICAL_EDGE = range(6)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _find_cuts(signature: Ints, lost: Ints, edges: int, basis: Ints, members: Ints) -> bool:
     """Gaussian elimination. A lost edge whose `basis` is 0 closes a cut, of the edges in the bit mask `members`."""
     found = False
@@ -35,7 +35,7 @@ def _find_cuts(signature: Ints, lost: Ints, edges: int, basis: Ints, members: In
     return found
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _is_dark(subtree: Ints, lost: Ints, edges: int, basis: Ints, members: Ints, node: int) -> bool:
     """A node is beyond a cut if its path up the spanning tree crosses the cut an odd number of times."""
     dark = False
@@ -48,7 +48,7 @@ def _is_dark(subtree: Ints, lost: Ints, edges: int, basis: Ints, members: Ints, 
     return dark
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _solve(system: Floats, size: int) -> bool:
     """Gauss-Jordan in place; the right-hand side, and then the solution, is column `size`."""
     solved = True
@@ -68,13 +68,13 @@ def _solve(system: Floats, size: int) -> bool:
     return solved
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _accumulate(flow: Floats, factors: Floats, plus: int, minus: int, weight: float) -> None:
     for edge in range(len(flow)):
         flow[edge] += weight * (factors[plus, edge] - factors[minus, edge])
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _peak(
     flow: Floats, factors: Floats, plus: Ints, minus: Ints, weight: Floats, scale: Floats, low: int, high: int
 ) -> float:
@@ -90,7 +90,7 @@ def _peak(
     return np.int64(top).view(np.float64)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _rescale(net: Arrays, node: int, running: Ints, severity_per_mw: Floats) -> None:
     """A node whose generators are all out is back at 1 pu, which changes the currents of its edges."""
     for edge in net.edges_at[net.first_at[node] : net.first_at[node + 1]]:
@@ -103,7 +103,7 @@ def _rescale(net: Arrays, node: int, running: Ints, severity_per_mw: Floats) -> 
         severity_per_mw[edge] = percent / net.allowed_percent[edge]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def solve_sets(net: Arrays, factors: Floats, row_of: Ints, reach: Floats, sets: Ints, in_detail: bool) -> Floats:
     """A row of results for each row of elements, which is padded with -1. The severity is NaN without a solution.
 

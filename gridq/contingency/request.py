@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridq.errors import InputError
-from gridq.executor import Machines
-from gridq.options import require_choice, require_given, require_limits, require_positive, require_whole
 from gridq.quantum.settings import QuantumSettings
+from gridq.support.executor import Machines
+from gridq.support.options import require_choice, require_given, require_limits, require_positive, require_whole
 
 CHOICES = {
     "method": ("screen", "qssa"),

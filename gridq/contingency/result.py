@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
-from gridq.results import Result
+from gridq.grid.violations import Violation
+from gridq.support.results import Result
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from gridq.grid.model import Grid
-    from gridq.grid.violations import Violation
 
 STATUSES = ("secure", "violated", "islanding", "diverged")
 
@@ -82,6 +82,12 @@ class QssaRun:
 @dataclass(frozen=True)
 class Screening(Result):
     kind: ClassVar[str] = "screening"
+    tables: ClassVar = {
+        "contingencies": Contingency,
+        "without_islands": Contingency,
+        "critical": Critical,
+        "base_violations": Violation,
+    }
 
     case: str
     x: int | None
@@ -110,12 +116,11 @@ class Screening(Result):
             return self.counts.secure == self.scenarios
         return bool(self.contingencies) and all(each.status == "secure" for each in self.contingencies)
 
-    def to_frame(self, without_islands: bool = False) -> pd.DataFrame:
-        """A row for each of `contingencies`, or of `without_islands`."""
-        import pandas as pd
-
-        rows = self.without_islands if without_islands else self.contingencies
-        return pd.DataFrame(map(asdict, rows), columns=[each.name for each in fields(Contingency)])
+    def to_frame(self, table: str | bool | None = None, without_islands: bool = False) -> pd.DataFrame:
+        """`without_islands=True`, also as the first argument, is short for that table."""
+        if without_islands or table is True:
+            return super().to_frame("without_islands")
+        return super().to_frame(table or None)
 
 
 @dataclass(frozen=True)

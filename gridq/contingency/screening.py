@@ -9,9 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridq import clock
-from gridq.arrays import Floats, Ints
-from gridq.clock import Deadline
 from gridq.contingency import kernel
 from gridq.contingency.ac import AcCheck
 from gridq.contingency.checkpoint import Checkpoint
@@ -19,9 +16,12 @@ from gridq.contingency.dc import DcModel
 from gridq.contingency.result import STATUSES, Contingency
 from gridq.contingency.sets import OutageSets
 from gridq.contingency.tally import Tally
-from gridq.executor import Machines, run_in_order
 from gridq.grid.model import Grid
-from gridq.results import known
+from gridq.support import clock
+from gridq.support.arrays import Floats, Ints
+from gridq.support.clock import Deadline
+from gridq.support.executor import Machines, run_in_order
+from gridq.support.results import known
 
 log = logging.getLogger(__name__)
 

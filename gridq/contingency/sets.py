@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gridq.arrays import Ints
-from gridq.combinations import combinations
 from gridq.contingency.dc import DcModel
 from gridq.contingency.request import MOST_OUTAGES, Request
 from gridq.errors import InputError
 from gridq.grid.names import find_element
-from gridq.text import read_text, without_hint
+from gridq.support.arrays import Ints
+from gridq.support.combinations import combinations
+from gridq.support.text import read_text, without_hint
 
 _TABLES = ("line", "trafo", "trafo3w", "impedance", "gen")
 _LABEL = re.compile(r"(?i)\w+ *: *\d+$|" + rf"(?:{'|'.join(_TABLES)}) *:")

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from gridq.arrays import Floats, Ints
-from gridq.clock import Deadline
 from gridq.contingency.dc import DcModel
 from gridq.contingency.request import Request
 from gridq.contingency.result import QssaNeeds, QssaRun
@@ -20,6 +18,8 @@ from gridq.quantum.backends import open_backend
 from gridq.quantum.qssa import classical, search
 from gridq.quantum.qssa.emulator import MOST_SETS, Emulator
 from gridq.quantum.qssa.graph import Graph
+from gridq.support.arrays import Floats, Ints
+from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
 

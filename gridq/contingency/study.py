@@ -7,8 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridq import clock
-from gridq.clock import Deadline
 from gridq.contingency.ac import AcCheck
 from gridq.contingency.checkpoint import Checkpoint
 from gridq.contingency.dc import DcModel, left_out
@@ -22,6 +20,8 @@ from gridq.grid.limits import Limits
 from gridq.grid.model import Grid
 from gridq.grid.read import Case, read_net
 from gridq.grid.violations import Violation, violations
+from gridq.support import clock
+from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from power_grid_model import LoadGenType, PowerGridModel, initialize_array
 
-from gridq.arrays import Bools, Complexes, Floats
-from gridq.graphs import components
 from gridq.grid.flow import Flows, PandapowerFlow, PowerFlow, flows_per_batch
 from gridq.grid.model import Grid
+from gridq.support.arrays import Bools, Complexes, Floats
+from gridq.support.graphs import components
 
 log = logging.getLogger(__name__)
 
@@ -124,7 +124,7 @@ class BatchFlow:
         return flows
 
     def in_turn(self, states: Sequence[Bools]) -> Iterator[Flows]:
-        """Sources are stiff, so feeders that meet only at a source do not feel each other: only changed ones are solved."""
+        """Feeders that meet only at a stiff source do not feel each other, so only the changed ones are solved."""
         grid = self._grid
         if len(grid.buses) < _PARTS_FROM_BUSES:
             size = flows_per_batch(grid)

@@ -9,7 +9,7 @@ import pandapower as pp
 import pandas as pd
 
 from gridq.errors import InputError
-from gridq.results import Result
+from gridq.support.results import Result
 
 MOST_BUSES = 1_000_000
 _PHASES = tuple(f"{kind}_{phase}_{unit}" for kind, unit in (("p", "mw"), ("q", "mvar")) for phase in "abc")
@@ -63,6 +63,7 @@ _MAY_BE_EMPTY = (
     "tap_neutral",
     "tap_step_percent",
 )
+_WORDS = {"tap_side": ("hv", "mv", "lv"), "tap_changer_type": ("Ratio", "Symmetrical", "Ideal", "Tabular")}
 SWITCHED_TABLE = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 BUS_COLUMNS = {name: columns[0] for name, columns in _TABLES.items()}
 
@@ -160,6 +161,12 @@ class _Table:
             yield from self.fault(column, wrong, "{} is {!r}, but must be " + need)
         for column in flags:
             yield from self.fault(column, ~np.isin(self.numbers(column), (0, 1)), "{} must be true or false")
+        for column, allowed in _WORDS.items():
+            if column in self.rows:
+                moved = np.abs(self.numbers("tap_pos") - self.numbers("tap_neutral")) > 0
+                words = self.rows[column].astype(object).fillna("").astype(str)
+                wrong = moved & ~words.isin([*allowed, "", "None", "nan"]).to_numpy()
+                yield from self.fault(column, wrong, "{} is {!r}, but must be one of " + ", ".join(allowed))
         for column in (column for column in _MAY_BE_EMPTY if column in self.rows):
             wrong = np.isnan(self.numbers(column)) & self.rows[column].notna().to_numpy()
             yield from self.fault(column, wrong, "{} is {!r}, but must be a number or empty")

@@ -12,12 +12,12 @@ from pandapower.build_bus import _build_bus_ppc, _calc_shunts_and_add_on_ppc
 from pandapower.pd2ppc import _init_ppc
 from pandapower.pypower import idx_brch, idx_bus
 
-from gridq.arrays import Bools, Complexes, Floats, Ints, Texts
 from gridq.errors import InputError, one_line
 from gridq.grid.check import BUS_COLUMNS, SWITCHED_TABLE, UNSUPPORTED
 from gridq.grid.model import TRANSFORMERS, Branches, Buses, Devices, Grid, Injections, Regulators
 from gridq.grid.quiet import quiet_pandapower
 from gridq.grid.read import NOTES
+from gridq.support.arrays import Bools, Complexes, Floats, Ints, Texts
 
 _BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 _DEMAND_SIGN = {

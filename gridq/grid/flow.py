@@ -6,17 +6,18 @@ import copy
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandapower as pp
 
-from gridq.arrays import Bools, Complexes, Floats
 from gridq.errors import InputError, one_line
 from gridq.grid.model import Grid
 from gridq.grid.quiet import quiet_pandapower
+from gridq.support.arrays import Bools, Complexes, Floats
 
 _STARTS: tuple[dict[str, object], ...] = ({}, {"tolerance_mva": 1e-6}, {"tolerance_mva": 1e-6, "init": "flat"})
+_COLLAPSED_PU = 0.5
 _LOCK = threading.Lock()  # the warning filters that quiet pandapower are shared by all threads
 
 
@@ -102,7 +103,7 @@ class PandapowerFlow:
             with _LOCK, quiet_pandapower():
                 self._set(state, 1.0 if factors is None else factors[row])
                 self._net.gen.loc[machines.index, "in_service"] = running
-                if self._run():
+                if self._run(state):
                     self._read(flows, row)
         return flows
 
@@ -113,16 +114,24 @@ class PandapowerFlow:
         for table in ("load", "sgen"):
             self._net[table]["scaling"] = (injections.scaling * factors)[injections.table == table]
 
-    def _run(self) -> bool:
-        for start in _STARTS:
-            try:
-                pp.runpp(self._net, numba=False, lightsim2grid=False, **start)
-            except (pp.LoadflowNotConverged, FloatingPointError):
-                continue
-            except Exception as error:  # such as two setpoints on one bus
-                raise InputError(f"{self._grid.origin}: pandapower cannot solve it ({one_line(error)})") from error
-            return True
-        return False
+    def _run(self, state: Bools) -> bool:
+        converged = any(map(self._converges, _STARTS))
+        level = np.allclose(abs(self._grid.branches.ratio), 1) or "init" in self._net.user_pf_options
+        if level or (converged and self._net.res_bus.vm_pu.min() > _COLLAPSED_PU):
+            return converged
+        # A regulator has a ratio but hardly any impedance. From level voltages, Newton's method may then end at the
+        # collapsed solution, or at none.
+        start = {"init_vm_pu": self._grid.no_load_vm_pu(state)[: len(self._net.bus)], "init_va_degree": "dc"}
+        return self._converges(start | {"tolerance_mva": 1e-6}) or (converged and any(map(self._converges, _STARTS)))
+
+    def _converges(self, start: dict[str, Any]) -> bool:
+        try:
+            pp.runpp(self._net, numba=False, lightsim2grid=False, **start)
+        except (pp.LoadflowNotConverged, FloatingPointError):
+            return False
+        except Exception as error:  # such as two setpoints on one bus
+            raise InputError(f"{self._grid.origin}: pandapower cannot solve it ({one_line(error)})") from error
+        return True
 
     def _generator_mvar(self) -> Floats:
         net, generators = self._net, self._grid.generators

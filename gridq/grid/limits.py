@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridq.arrays import Floats, ReadOnlyArrays
 from gridq.errors import InputError
 from gridq.grid.flow import Flows
 from gridq.grid.model import Grid
+from gridq.support.arrays import Floats, ReadOnlyArrays
 
 DEFAULT_VMIN_PU, DEFAULT_VMAX_PU, DEFAULT_LOADING_PERCENT = 0.9, 1.1, 100.0
 MARGIN_PU, MARGIN_POINTS = 0.005, 1.0  # by which an outage must worsen what is violated as given, to count

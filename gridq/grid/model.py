@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridq.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, Texts
-from gridq.graphs import components
+from gridq.support.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, Texts
+from gridq.support.graphs import Tree, components
 
 TRANSFORMERS = ("trafo", "trafo3w")
 
@@ -141,6 +141,16 @@ class Grid:
 
     def supplied(self, state: Bools) -> Bools:
         return self.reached(self.conducting(state))
+
+    def supply_tree(self, conducting: Bools) -> Tree:
+        """Bus b is node b + 1, under a root that feeds the sources. An edge is its branch; the root's come last."""
+        to_sources = np.column_stack([np.zeros_like(self.sources.bus), self.sources.bus + 1])
+        closed = np.append(conducting, np.ones(len(to_sources), bool))
+        return Tree(len(self.buses) + 1, np.vstack([self.branches.ends + 1, to_sources]), closed)
+
+    def no_load_vm_pu(self, state: Bools) -> Floats:
+        ratios = np.abs(np.append(self.branches.ratio, 1 / self.sources.voltage_pu))
+        return self.supply_tree(self.conducting(state)).through_ratios(ratios)[1:]
 
     def bus_demand_mva(self, factors: Floats | None = None) -> Complexes:
         """[row, bus]: the net demand at 1 pu, with a row of factors on the injections for each row."""

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 
-from gridq.arrays import Bools, Complexes
 from gridq.grid.flow import Flows, PandapowerFlow
 from gridq.grid.limits import Limits
 from gridq.grid.model import Grid
 from gridq.grid.quiet import quiet_pandapower
+from gridq.support.arrays import Bools, Complexes
 
 _LOCK = threading.Lock()  # lightsim2grid's model is changed in place
 _NOT_IN_LIGHTSIM = ("switch", "trafo3w", "xward", "dcline")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats, Ints, ReadOnlyArrays
 from gridq.errors import InputError
 from gridq.grid.model import Grid
 from gridq.grid.names import find_element
 from gridq.grid.profile_table import TABLES, read_table
+from gridq.support.arrays import Bools, Floats, Ints, ReadOnlyArrays
 
 MOST_EXACT_PERIODS = 24
 _MOST_COMPONENTS = 6

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridq.arrays import Floats
 from gridq.errors import InputError
-from gridq.text import Row, parse_number, read_text, split_rows, without_hint
+from gridq.support.arrays import Floats
+from gridq.support.text import Row, parse_number, read_text, split_rows, without_hint
 
 TABLES = ("load", "sgen")
 _TIME = re.compile(r"(?i)(date|time|timestamp|date[ _/]?time|start|utc|datum|zeit|zeitstempel|uhrzeit)( *\(.*\))?")
@@ -19,7 +19,13 @@ _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?"
 _STAMP = re.compile(
     rf"(?i)(?:(\d{{1,4}})[-./](\d\d?)[-./](\d{{1,4}}))?[ ,T]*(?:{_CLOCK} ?(z|utc|[+-]\d\d(?::?\d\d)?)?)?"
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(rf"(?i)^(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d+)")
 _ORDERS = {"year first": (0, 1, 2), "day first": (2, 1, 0), "month first": (2, 0, 1)}
+
+
+def _by_number(date: re.Match[str]) -> str:
+    return f"{date[1]}.{_MONTHS.index(date[2].lower()) + 1}.{date[3]}"
 
 
 def _is_factor(name: str) -> bool:
@@ -53,7 +59,7 @@ def read_table(path: Path, warnings: list[str]) -> tuple[Floats, list[str], Floa
     if len(hours) > 1 or not (hours or stamps):
         found = ", ".join(list(header.values())[:8])
         raise InputError(f"{path}: needs a column named 'hours', or one of timestamps, but has: {found}")
-    factors = [place for place in header if place not in (*hours, *stamps)]
+    factors = [place for place in header if place not in (*hours, *stamps) and header[place].lower() != "end"]
     for place in factors:
         if not _is_factor(header[place]):
             raise InputError(f"{path}: column {header[place]!r} is none of hours, time, load, sgen, load.N and sgen.N")
@@ -63,14 +69,20 @@ def read_table(path: Path, warnings: list[str]) -> tuple[Floats, list[str], Floa
         if any(cell for place, cell in enumerate(cells) if place and place not in header):
             raise InputError(f"{path}: line {line} has a value under no column name")
         cells += [""] * (max(header) + 1 - len(cells))
+    grouped = r"[1-9]\d{0,2}" + (r"\." if delimiter == ";" else ",") + r"\d{3}"
+    for line, cell in ((line, cells[place]) for line, cells in rows for place in hours):
+        if re.fullmatch(grouped, cell):
+            raise InputError(f"{path}: line {line}: {cell!r} hours may have a thousands mark; write it without one")
     numeric = [*hours, *factors]
-    commas = delimiter != "," and any("," in cells[place] for _, cells in rows for place in numeric)
+    commas = any("," in cells[place] for _, cells in rows for place in numeric)
     values = np.array(
         [
             [parse_number(cells[place], commas, f"{path}: line {line}, column {header[place]!r}") for place in numeric]
             for line, cells in rows
         ]
     )
+    if hours and len(rows) > 2 and (np.diff(values[:, 0]) == 1).all():
+        warnings.append("The profile's hours count up, but are taken as durations. Name a column of times 'time'.")
     durations = (
         values[:, 0]
         if hours
@@ -83,7 +95,11 @@ def _durations(rows: list[Row], path: Path, warnings: list[str]) -> Floats:
     """A period lasts until the next stamp, and the last as long as the one before it."""
     if len(rows) < 2:
         raise InputError(f"{path}: one timestamp gives no duration; use a column 'hours'")
-    texts, dates, clock = [" ".join(cells).strip() for _, cells in rows], list[tuple[str, ...]](), []
+    texts, dates, clock = (
+        [_NAMED_MONTH.sub(_by_number, " ".join(cells).strip()) for _, cells in rows],
+        list[tuple[str, ...]](),
+        [],
+    )
     for (line, _), text in zip(rows, texts, strict=True):
         if not text or not (stamp := _STAMP.fullmatch(text)) or (dates and bool(stamp[1]) != bool(dates[0][0])):
             raise InputError(f"{path}: line {line}: {text[:40]!r} is no timestamp; write it as 2026-01-31 14:30")

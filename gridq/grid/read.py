@@ -1,6 +1,7 @@
 """From a path or a net in memory to a checked private copy, and back to a file."""
 
 import copy
+import logging
 import os
 from pathlib import Path
 from typing import TypeAlias
@@ -16,6 +17,8 @@ from gridq.grid.formats.pandapower_json import without_overflow
 from gridq.grid.quiet import quiet_pandapower
 from gridq.grid.units import unit_hints
 
+log = logging.getLogger(__name__)
+
 Case: TypeAlias = pp.pandapowerNet | str | os.PathLike[str]
 NOTES = "_gridq_notes"  # the key of a net under which they travel; pandapower saves no key with an underscore
 
@@ -25,6 +28,7 @@ def load(case: Case) -> tuple[pp.pandapowerNet, str]:
     if isinstance(case, pp.pandapowerNet):
         net, notes, origin = copy.deepcopy(case), list[str](), "the given net"
     elif isinstance(case, str | os.PathLike):
+        log.info("reading %s", os.fspath(case))
         (net, notes), origin = read_file(Path(case)), os.fspath(case)
     else:
         raise InputError(f"a grid is a pandapower net or the path of one, not a {type(case).__name__}")

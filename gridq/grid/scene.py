@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from gridq.arrays import Bools
 from gridq.grid.flow import Flows
 from gridq.grid.limits import Limits
 from gridq.grid.model import Grid
+from gridq.support.arrays import Bools
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridq.arrays import Floats
 from gridq.grid.flow import Flows
 from gridq.grid.limits import TOLERANCE, Limits
 from gridq.grid.model import Grid
+from gridq.support.arrays import Floats
 
 
 @dataclass(frozen=True)

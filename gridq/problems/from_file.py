@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from gridq.clock import Deadline
 from gridq.errors import InputError
 from gridq.problems.flows.routing import find_routes, split_pair
 from gridq.problems.instances import Breakdown, Graph
@@ -20,6 +19,7 @@ from gridq.problems.result import Solution
 from gridq.problems.solving import Solvers
 from gridq.problems.twins.catalogue import TWINS, Satisfiability
 from gridq.quantum.result import DryRun
+from gridq.support.clock import Deadline
 
 _ALSO = {
     "maximal-matching": "minimum-maximal-matching",

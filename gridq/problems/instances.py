@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from gridq.arrays import Floats
 from gridq.problems.result import Id
+from gridq.support.arrays import Floats
 
 
 @dataclass(frozen=True)

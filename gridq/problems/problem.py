@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats
-from gridq.clock import Deadline
 from gridq.problems.request import Request
 from gridq.problems.result import QuantumRun
 from gridq.quantum.ansatz import MOST_SIMULATED_STATES, CircuitAnsatz
 from gridq.quantum.backends.interface import Samples
+from gridq.support.arrays import Bools, Floats
+from gridq.support.clock import Deadline
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,11 @@ class Problem(ABC):
     @abstractmethod
     def holds(self, solution: np.ndarray) -> bool:
         """Whether it meets every constraint."""
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether there is nothing to choose, so that the one solution is an empty array."""
+        return False
 
     def value(self, cost: float) -> float:
         """A cost as the user counts it."""
@@ -85,6 +90,11 @@ class Encoding(ABC):
             return None
         pieces = np.array_split(np.arange(states), 1 + states // 2**15)
         return np.concatenate([self.costs(self.ansatz.bits(piece)) for piece in pieces])
+
+    @property
+    def has_solution(self) -> bool:
+        """Whether its best state meets every constraint."""
+        return True
 
     @property
     def target(self) -> Floats | None:

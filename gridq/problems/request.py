@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from gridq.errors import InputError
-from gridq.options import require_choice, require_given, require_positive, require_whole
 from gridq.quantum.settings import QuantumSettings
+from gridq.support.options import require_choice, require_given, require_positive, require_whole
 
 TWIN_METHODS = ("auto", "scoop", "qaoa-penalty", "mip")
 ROUTE_METHODS = ("auto", "qaoa", "qaoa-penalty", "mip", "dijkstra")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
 from gridq.quantum.result import Sampling
-from gridq.results import Result
+from gridq.support.results import Result
 
 if TYPE_CHECKING:
     from gridq.grid.model import Grid
@@ -46,6 +46,7 @@ class SolverRun:
 @dataclass(frozen=True, kw_only=True)
 class Solution(Result):
     kind: ClassVar[str] = "solution"
+    tables: ClassVar[dict[str, type]] = {"solvers": SolverRun}
 
     case: str
     problem: str
@@ -73,6 +74,7 @@ class Site:
 @dataclass(frozen=True, kw_only=True)
 class Placement(Solution):
     kind: ClassVar[str] = "placement"
+    tables: ClassVar = {"sites": Site, "solvers": SolverRun}
 
     device: str
     sites: tuple[Site, ...]
@@ -93,6 +95,7 @@ class LineVerdict:
 @dataclass(frozen=True, kw_only=True)
 class Maintenance(Solution):
     kind: ClassVar[str] = "maintenance"
+    tables: ClassVar = {"lines": LineVerdict, "solvers": SolverRun}
 
     maximal: bool
     dropped: tuple[int, ...]
@@ -114,6 +117,7 @@ class Route:
 @dataclass(frozen=True, kw_only=True)
 class Routing(Solution):
     kind: ClassVar[str] = "routing"
+    tables: ClassVar = {"paths": Route, "solvers": SolverRun}
 
     paths: tuple[Route, ...]
     congestion: int | None

@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from gridq.arrays import Floats
-from gridq.clock import Deadline
 from gridq.errors import BackendError
 from gridq.problems.problem import Answer, Encoding
 from gridq.problems.result import QuantumRun
@@ -20,10 +18,12 @@ from gridq.quantum.light_cones import LightCones
 from gridq.quantum.qaoa import Qaoa, Quality
 from gridq.quantum.result import DryRun
 from gridq.quantum.training import grow, ramp, stretched
+from gridq.support.arrays import Floats
+from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
 
-_LAYERS, _SHOTS, _NOISY_SHOTS = 3, 1024, 256
+_LAYERS, _SHOTS, _NOISY_SHOTS, _WIDE_NOISY_SHOTS = 3, 1024, 256, 48
 _STEPS, _FEW_STEPS, _FEW_STEPS_FROM = 30, 9, 2**17
 
 
@@ -33,7 +33,8 @@ def layers_for(encoding: Encoding, backend: Backend) -> int:
 
 
 def shots_for(encoding: Encoding, backend: Backend) -> int:
-    usual = _NOISY_SHOTS if backend.settings.backend.startswith("fake") else _SHOTS
+    simulated_noise, wide = backend.settings.backend.startswith("fake"), encoding.ansatz.qubits > 10
+    usual = (_WIDE_NOISY_SHOTS if wide else _NOISY_SHOTS) if simulated_noise else _SHOTS
     return backend.settings.shots_for(encoding.ansatz.qubits, usual)
 
 
@@ -86,11 +87,10 @@ def _record(
 ) -> QuantumRun:
     states, every = encoding.ansatz.states, encoding.every_cost
     figures: dict[str, Any] = asdict(samples.size) | encoding.figures(samples, angles, best_cost)
-    if every is not None:
+    if every is not None and encoding.has_solution:
         figures |= asdict(Quality.of(every, *encoding.drawn(samples)))
     return QuantumRun(
-        backend=backend.settings.backend,
-        device=backend.device,
+        **backend.account(),
         simulation=samples.simulation,
         mixer=encoding.mixer,
         encoding=encoding.name,
@@ -103,8 +103,6 @@ def _record(
         states=states if states <= 2**53 else None,
         feasible_fraction=float(np.average(encoding.feasible(samples.bits), weights=samples.counts)),
         dropped_samples=dropped,
-        job_ids=None if backend.device_seconds is None else tuple(backend.job_ids),
-        device_seconds=backend.device_seconds,
         penalty=encoding.penalty,
         **figures,
     )

@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridq import clock
-from gridq.clock import Deadline
 from gridq.errors import InputError, TooLargeError
-from gridq.options import require_choice
 from gridq.problems import sampling
 from gridq.problems.problem import Answer, Encoding, Problem
 from gridq.problems.request import Request
@@ -20,6 +17,9 @@ from gridq.quantum.backends import open_backend
 from gridq.quantum.backends.interface import Backend
 from gridq.quantum.result import DryRun
 from gridq.quantum.settings import QuantumSettings
+from gridq.support import clock
+from gridq.support.clock import Deadline
+from gridq.support.options import require_choice
 
 log = logging.getLogger(__name__)
 
@@ -65,10 +65,14 @@ class Solvers:
 
     def dry_run(self) -> DryRun:
         assert self._backend is not None
+        if self._problem.is_settled:
+            raise InputError(f"{self._case}: there is nothing to choose, so a run would need no circuit")
         return sampling.dry_run(self._case, self._encode(), self._backend, Deadline.after(self._request.time_limit))
 
     def _sample(self, deadline: Deadline, best_cost: float | None) -> Answer:
         assert self._backend is not None
+        if self._problem.is_settled:
+            return Answer(np.zeros(0, bool), notes=("There was nothing to choose, so no circuit ran.",))
         unasked = self._request.method == "auto"
         try:
             encoding = self._encode()
@@ -122,9 +126,14 @@ class Solvers:
         if solution is None:
             return SolverRun(name, None, None, False, False, seconds, cut, answer.quantum, answer.notes)
         cost, holds = problem.cost(solution), problem.holds(solution)
-        found = problem.size(solution), problem.value(cost) if holds else None, holds, _reaches(cost, best_cost)
+        found = (
+            problem.size(solution),
+            problem.value(cost) if holds else None,
+            holds,
+            holds and _reaches(cost, best_cost),
+        )
         return SolverRun(name, *found, seconds, cut, answer.quantum, answer.notes)
 
 
 def _reaches(cost: float, floor: float) -> bool:
-    return bool(cost <= floor + 1e-6 + 1e-9 * abs(cost))
+    return bool(cost <= floor + 1e-9 * abs(cost))

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from gridq.arrays import Bools, Complexes, Ints
 from gridq.quantum.mixers import Grover, Mixer, RegisterSwaps, brickwork
 from gridq.quantum.polynomial import Polynomial, Term
 from gridq.quantum.qaoa import Qaoa
 from gridq.quantum.x_mixer import XMixer
+from gridq.support.arrays import Bools, Complexes, Ints
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -8,10 +8,10 @@ from pathlib import Path
 import networkx as nx
 from qiskit import QuantumCircuit, qasm3, qpy
 
-from gridq.arrays import Floats
-from gridq.files import write_whole
 from gridq.quantum.ansatz import CircuitAnsatz
 from gridq.quantum.polynomial import Term
+from gridq.support.arrays import Floats
+from gridq.support.files import write_whole
 
 
 def qaoa_circuit(ansatz: CircuitAnsatz, angles: Floats, on_line: bool = False, measure: bool = True) -> QuantumCircuit:

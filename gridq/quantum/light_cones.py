@@ -13,8 +13,8 @@ from functools import reduce
 
 import numpy as np
 
-from gridq.arrays import Complexes, Floats
 from gridq.quantum.polynomial import Polynomial, Term
+from gridq.support.arrays import Complexes, Floats
 
 _MOST_VARIABLES = 19  # in one intermediate table
 _MOST_FACTORS = 2_000

@@ -12,10 +12,10 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from gridq.arrays import Complexes, Ints, ReadOnlyArrays
+from gridq.support.arrays import Complexes, Ints, ReadOnlyArrays
+from gridq.support.compiled import kernel
 
 
 class Mixer(Protocol):
@@ -113,7 +113,7 @@ class Hops:
         )
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _hop(state: Complexes, pairs: Ints, beta: float) -> None:
     stay, go = np.cos(beta), -1j * np.sin(beta)
     for block in state:
@@ -123,7 +123,7 @@ def _hop(state: Complexes, pairs: Ints, beta: float) -> None:
                 block[a, k], block[b, k] = stay * block[a, k] + go * block[b, k], stay * block[b, k] + go * block[a, k]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _unhop(state: Complexes, adjoint: Complexes, pairs: Ints, beta: float) -> float:
     stay, go, slope = np.cos(beta), 1j * np.sin(beta), 0.0
     for block in range(len(state)):
@@ -137,7 +137,7 @@ def _unhop(state: Complexes, adjoint: Complexes, pairs: Ints, beta: float) -> fl
     return slope
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _turn(state: Complexes, a: int, b: int, factor: complex) -> complex:
     apart = state[np.uint64(a)] - state[np.uint64(b)]
     state[np.uint64(a)] += factor * apart
@@ -145,12 +145,12 @@ def _turn(state: Complexes, a: int, b: int, factor: complex) -> complex:
     return apart
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _turn_back(state: Complexes, adjoint: Complexes, a: int, b: int, factor: complex) -> float:
     return -2 * (_turn(adjoint, a, b, factor).conjugate() * _turn(state, a, b, factor)).imag
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _swap_values(state: Complexes, gates: Ints, factor: complex) -> None:
     for stride, size, value in gates:
         for first in range(value * stride, len(state), size * stride):
@@ -158,7 +158,7 @@ def _swap_values(state: Complexes, gates: Ints, factor: complex) -> None:
                 _turn(state, a, a + stride, factor)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _unswap_values(state: Complexes, adjoint: Complexes, gates: Ints, factor: complex) -> float:
     slope = 0.0
     for stride, size, value in gates[::-1]:
@@ -168,13 +168,13 @@ def _unswap_values(state: Complexes, adjoint: Complexes, gates: Ints, factor: co
     return slope
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _swap(state: Complexes, pairs: NDArray[np.int32], factor: complex) -> None:
     for pair in range(len(pairs)):
         _turn(state, pairs[pair, 0], pairs[pair, 1], factor)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _unswap(state: Complexes, adjoint: Complexes, pairs: NDArray[np.int32], factor: complex) -> float:
     slope = 0.0
     for pair in range(len(pairs) - 1, -1, -1):

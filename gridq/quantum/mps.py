@@ -13,10 +13,10 @@ import networkx as nx
 import numpy as np
 from scipy.linalg import eigh, qr
 
-from gridq.arrays import Bools, Complexes, Floats
-from gridq.clock import Deadline
 from gridq.quantum.ansatz import FlippedQubits, Qubits
 from gridq.quantum.polynomial import Term
+from gridq.support.arrays import Bools, Complexes, Floats
+from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
 
@@ -35,10 +35,13 @@ def sample_mps(
     chain = _Chain(
         ansatz.width, int(np.clip(BOND_DIMENSION * (_FULL_BOND_STEPS / max(steps, 1)) ** 0.5, 4, BOND_DIMENSION))
     )
+    unhurried = deadline.share(0.6)
     for gamma, beta in angles.T:
         for number, (sites, weight) in enumerate(terms):
             if deadline.expired():
                 return None
+            if unhurried.expired():  # a coarse state, whose fidelity says so, is better than none
+                chain.bond = 2
             log.info("matrix product state: term %d of %d", number + 1, len(terms))
             chain.phase(sites, np.exp(-1j * gamma * weight))
         turn = np.cos(beta) * np.eye(2) - 1j * np.sin(beta) * np.eye(2)[::-1]

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats
+from gridq.support.arrays import Bools, Floats
 
 Term = tuple[int, ...]
 

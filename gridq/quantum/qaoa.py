@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
-from gridq.arrays import Complexes, Floats, Ints, ReadOnlyArrays
 from gridq.quantum.mixers import Mixer
+from gridq.support.arrays import Complexes, Floats, Ints, ReadOnlyArrays
+from gridq.support.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,21 +100,21 @@ class Quality:
         return cls(float(chance[values <= optimal].sum()), float((every <= optimal).mean()), float(chance @ merit))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _phase(state: Complexes, cost: Floats, gamma: float, phases: Complexes) -> None:
     for basis in range(len(state)):
         phases[basis] = complex(np.cos(gamma * cost[basis]), -np.sin(gamma * cost[basis]))
         state[basis] *= phases[basis]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _phase_by_level(state: Complexes, of_level: Complexes, level: Ints, phases: Complexes) -> None:
     for basis in range(len(state)):
         phases[basis] = of_level[np.uint64(level[basis])]
         state[basis] *= phases[basis]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _unphase(state: Complexes, adjoint: Complexes, cost: Floats, phases: Complexes) -> float:
     slope = 0.0
     for basis in range(len(state)):

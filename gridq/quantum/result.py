@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from gridq.results import Result
+from gridq.support.results import Result
 
 
 @dataclass(frozen=True, kw_only=True)

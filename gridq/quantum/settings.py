@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gridq.errors import InputError
-from gridq.options import flag, require_positive, require_whole
+from gridq.support.options import flag, require_positive, require_whole
 
 MOST_EXECUTIONS = 10_000_000  # the service's limit on circuits × shots in one job
 DEVICE_SECONDS = 60.0

@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 from scipy.optimize import minimize
 
-from gridq.arrays import Floats
-from gridq.clock import Deadline
+from gridq.support.arrays import Floats
+from gridq.support.clock import Deadline
 
 _RAMPS = tuple(product((0.5, 1.5, 4.0), (0.2, 0.45)))  # the last γ and the first −β
 _GAMMAS, _BETAS = (0.2, 0.5, 0.9, 1.4, 2.0, 2.8, 3.8), (-0.3, -0.6, -0.9, -1.3, 0.3, 0.6, 0.9, 1.3)

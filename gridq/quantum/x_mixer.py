@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from gridq.arrays import Complexes
+from gridq.support.arrays import Complexes
+from gridq.support.compiled import kernel
 
 _BLOCK = 2**14  # amplitudes that stay in the cache while their qubits are turned
 
@@ -26,7 +26,7 @@ class XMixer:
         return float(slope)
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _rx(a: complex, b: complex, cos: float, sin: float) -> tuple[complex, complex]:
     return (
         complex(cos * a.real + sin * b.imag, cos * a.imag - sin * b.real),
@@ -34,7 +34,7 @@ def _rx(a: complex, b: complex, cos: float, sin: float) -> tuple[complex, comple
     )
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def _turn_two(w: Complexes, x: Complexes, y: Complexes, z: Complexes, cos: float, sin: float) -> None:
     for k in range(len(w)):
         (a, b), (c, d) = _rx(w[k], x[k], cos, sin), _rx(y[k], z[k], cos, sin)
@@ -42,7 +42,7 @@ def _turn_two(w: Complexes, x: Complexes, y: Complexes, z: Complexes, cos: float
         x[k], z[k] = _rx(b, d, cos, sin)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _turn_from(state: Complexes, stride: int, cos: float, sin: float) -> None:
     """The qubit of this stride and all higher ones, two in each pass."""
     while 4 * stride <= len(state):
@@ -57,7 +57,7 @@ def _turn_from(state: Complexes, stride: int, cos: float, sin: float) -> None:
         state[k], state[k + stride] = _rx(state[k], state[k + stride], cos, sin)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _turn_all(state: Complexes, cos: float, sin: float, phase: complex) -> None:
     size = min(_BLOCK, len(state))
     for first in range(0, len(state), size):
@@ -67,7 +67,7 @@ def _turn_all(state: Complexes, cos: float, sin: float, phase: complex) -> None:
     _turn_from(state, size, cos, sin)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _flipped_overlap(bra: Complexes, ket: Complexes) -> float:
     """`Im ⟨bra| ΣX |ket⟩`"""
     total, stride = 0.0, 1

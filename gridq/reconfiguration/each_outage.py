@@ -8,16 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridq.clock import Deadline
-from gridq.executor import run_in_order
+from gridq.reconfiguration.choice import choose
 from gridq.reconfiguration.figures import Assessor
 from gridq.reconfiguration.isolation import isolate
 from gridq.reconfiguration.order import order_moves
-from gridq.reconfiguration.planning import choose, status_of
 from gridq.reconfiguration.restoration import binding_limit, dark_buses
 from gridq.reconfiguration.result import OutageRow, OutageTable
 from gridq.reconfiguration.steps import check_steps
 from gridq.reconfiguration.study import Study
+from gridq.reconfiguration.verdicts import status_of
+from gridq.support.clock import Deadline
+from gridq.support.executor import run_in_order
 
 log = logging.getLogger(__name__)
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats
 from gridq.grid.flow import PowerFlow, flows_per_batch
 from gridq.grid.limits import TOLERANCE
 from gridq.grid.profile import MOST_EXACT_PERIODS, Profile
 from gridq.grid.violations import extremes, violations
 from gridq.reconfiguration.result import Figures
 from gridq.reconfiguration.study import Study
-from gridq.results import known
+from gridq.support.arrays import Bools, Floats
+from gridq.support.results import known
 
 _MOST_RECOMPUTED_PERIODS = 6
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridq.arrays import Bools
 from gridq.errors import InputError
-from gridq.graphs import incidence
 from gridq.grid.model import Grid
+from gridq.support.arrays import Bools
+from gridq.support.graphs import incidence
 
 OUTAGE_TABLES = ("line", "trafo", "trafo3w", "impedance")
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridq.arrays import Bools
-from gridq.clock import Deadline
 from gridq.grid.flow import Flows, PandapowerFlow, PowerFlow
 from gridq.grid.limits import Limits
 from gridq.grid.profile import Periods
 from gridq.reconfiguration.switching import Switching
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
 
 DARK_BUS_MW = 1e-6  # so that a bus without load is restored too
 

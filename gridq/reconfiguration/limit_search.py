@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
-from gridq.arrays import Bools, Floats, Ints
-from gridq.clock import Deadline
-from gridq.graphs import walk
 from gridq.reconfiguration.mdst.annealing import remember
 from gridq.reconfiguration.problem import Problem
 from gridq.reconfiguration.sweep import Feeders, Scratch, evaluate, make_feeders
+from gridq.support.arrays import Bools, Floats, Ints
+from gridq.support.clock import Deadline
+from gridq.support.compiled import kernel
+from gridq.support.graphs import walk
 
 _POOL = 24
 _OUTSIDE_KEY = 1e3  # in the pool, every state outside limits ranks behind this
@@ -18,7 +18,7 @@ _NODE_STEPS = 30_000_000  # the most work in one search, as nodes × periods × 
 _NODE_STEPS_PER_CALL = 1_000_000  # between looks at the clock
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _pick_tie(net: Feeders, closed: Bools, tree: Scratch, rng: np.random.Generator) -> int:
     """An open edge with a live end, or -1."""
     ties, count = np.empty(len(closed), np.int64), 0
@@ -29,7 +29,7 @@ def _pick_tie(net: Feeders, closed: Bools, tree: Scratch, rng: np.random.Generat
     return ties[int(rng.random() * count)] if count else -1
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _exchange(
     net: Feeders, switchable: Bools, closed: Bools, tie: int, tree: Scratch, rng: np.random.Generator
 ) -> None:
@@ -52,7 +52,7 @@ def _exchange(
     closed[opened] = False
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _move(
     net: Feeders, switchable: Bools, base: Bools, closed: Bools, tree: Scratch, shedding: bool, rng: np.random.Generator
 ) -> None:
@@ -84,7 +84,7 @@ def _move(
                 closed[edge] = base[edge]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _cool(
     net: Feeders,
     switchable: Bools,

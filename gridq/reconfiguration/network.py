@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from gridq.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays
-from gridq.graphs import Tree, components, spanning_forest
 from gridq.grid.flow import Flows
 from gridq.reconfiguration.mdst.instance import cycle_matrix
 from gridq.reconfiguration.switching import Switching
+from gridq.support.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays
+from gridq.support.graphs import Tree, components, spanning_forest
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +83,7 @@ class Network(ReadOnlyArrays):
         return np.isin(np.arange(len(closed)), cycle_matrix(self.tree(closed), np.flatnonzero(~closed)).indices)
 
     def no_load_vm_pu(self, closed: Bools) -> Floats:
-        tree, gain = self.tree(closed), np.ones(self.nodes)
-        nodes = tree.order[1:]
-        ratio = self.ratio[tree.feeder[nodes]]
-        gain[nodes] = np.where(self.ends[tree.feeder[nodes], 1] == nodes, 1 / ratio, ratio)
-        return tree.product_above(gain)
+        return self.tree(closed).through_ratios(self.ratio)
 
     def shunt_pu(self, closed: Bools) -> Complexes:
         total = self.node_shunt_pu.copy()

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridq.arrays import Bools
-from gridq.graphs import spanning_forest
 from gridq.reconfiguration.problem import Problem
 from gridq.reconfiguration.sweep import Scratch, evaluate, make_feeders
+from gridq.support.arrays import Bools
+from gridq.support.graphs import spanning_forest
 
 _NODE_STEPS_PER_CHOICE = 50_000
 

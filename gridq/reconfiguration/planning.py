@@ -3,102 +3,28 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridq import clock
-from gridq.arrays import Bools
-from gridq.clock import Deadline
 from gridq.errors import SolverError
 from gridq.grid.names import find_element
 from gridq.grid.scene import Scene, Snapshot
 from gridq.quantum.result import DryRun
+from gridq.reconfiguration.choice import choose
 from gridq.reconfiguration.figures import Assessment, Assessor
 from gridq.reconfiguration.isolation import OUTAGE_TABLES, Isolation, isolate
-from gridq.reconfiguration.judge import rounded_violation, with_actions
 from gridq.reconfiguration.order import order_moves
-from gridq.reconfiguration.problem import Answer, Problem
 from gridq.reconfiguration.qaoa.needs import dry_run
-from gridq.reconfiguration.restoration import Scope, binding_limit, dark_buses, find_scope
-from gridq.reconfiguration.result import PROVED_GAP, Figures, Plan, Proof, Restoration, SolverRun
-from gridq.reconfiguration.search import Attempt, search, solver_rng
+from gridq.reconfiguration.restoration import binding_limit, dark_buses, find_scope
+from gridq.reconfiguration.result import Plan, Restoration, SolverRun
+from gridq.reconfiguration.search import Attempt, solver_rng
 from gridq.reconfiguration.steps import check_steps, is_grave
 from gridq.reconfiguration.study import Study
+from gridq.reconfiguration.verdicts import feasibility_of, proof_of, status_of
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
-
-_MOST_PROFILE_ROUNDS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    scope: Scope
-    attempts: list[Attempt]
-    state: Bools
-
-
-def choose(study: Study, isolation: Isolation, assessed: Assessor, deadline: Deadline) -> Choice:
-    """Search, and rank the answers by pandapower. Where a long profile breaks limits in a period that the search did
-    not look at, search again with that period too."""
-    for _ in range(_MOST_PROFILE_ROUNDS):
-        choice = _choose_once(study, isolation, assessed, deadline)
-        found, searched = assessed(choice.state), choice.scope.problem.judge.score(choice.state)
-        missed = set(found.worst_periods) - set(study.critical_periods)
-        failed = any(attempt.answer.failure for attempt in choice.attempts)
-        if failed or not missed or found.violation <= searched.violation or deadline.expired():
-            break
-        study.critical_periods += tuple(sorted(missed))
-    return choice
-
-
-def _choose_once(study: Study, isolation: Isolation, assessed: Assessor, deadline: Deadline) -> Choice:
-    request, started = study.request, clock.now()
-    own = deadline.share(1 if request.method == "anneal" and not request.certify else 0.5)
-    if request.quantum.backend.startswith("ibm"):
-        own = Deadline.after(np.inf)  # a rerun must choose the same buses, or it would not find the jobs it paid for
-    scope = find_scope(study, isolation, np.random.default_rng(request.seed), own)
-    problem = scope.problem
-    annealed = (
-        None if scope.annealed is None else Attempt("anneal", Answer(scope.annealed), clock.now() - started, own.cut)
-    )
-    attempts = search(study, problem, deadline.share(1), annealed)
-    log.info("checking the answers with pandapower")
-
-    def rank(state: Bools) -> tuple[float, ...]:
-        found = assessed(state)
-        if found.mean_loss_kw is None:
-            return np.inf, np.inf
-        actions = int(problem.network.switching.actions(state))
-        return rounded_violation(found.violation), with_actions(found.mean_loss_kw, actions)
-
-    states = [each.answer.state for each in attempts if each.competes and each.answer.state is not None]
-    best, judge = min(states or [problem.start_state], key=rank), problem.judge
-    # The start is recomputed only where it has a chance. As the file's state it has been already.
-    chance = judge.score(problem.start_state) <= judge.score(best) or assessed(best).violation > 0
-    if chance or not judge.switching.actions(problem.start_state):
-        best = min([problem.start_state, best], key=rank)
-    if annealed and annealed not in attempts:
-        assert scope.annealed is not None
-        needed = rank(scope.annealed)[0] < rank(best)[0]
-        best = scope.annealed if needed else best
-        if needed or scope.binding_limit:
-            note = "It decided which buses are supplied."
-            attempts = [replace(annealed, answer=Answer(scope.annealed, notes=(note,)), competes=needed), *attempts]
-    return Choice(scope, attempts, best)
-
-
-def status_of(study: Study, problem: Problem, after: Figures, state: Bools) -> str:
-    network, grid = problem.network, study.grid
-    if after.violations or not after.converged:
-        return "limits_violated"
-    if grid.load_mw[study.served & ~grid.supplied(state)].any():
-        return "partly_restored"
-    if (grid.supplied(state) & problem.judge.restorable).any():
-        return "restored"
-    if (network.closed_in_base & ~problem.start).any():
-        return "made_radial"
-    return "improved" if network.switching.actions(state) else "unchanged"
 
 
 def _isolate_outages(study: Study) -> Isolation:
@@ -147,7 +73,7 @@ def make_plan(study: Study) -> Plan:
         warnings.append(
             f"No switch parts {devices.labels(list(isolation.tripped))} from the fault: taken out of service too."
         )
-    proof = _proof(problem, choice, assessed(state), request.certify, warnings)
+    proof = proof_of(problem, choice, assessed(state), request.certify, warnings)
     dark = dark_buses(study, isolation, choice.scope, state)
     restoration = Restoration(
         outage=tuple(map(devices.label, faults)),
@@ -163,7 +89,7 @@ def make_plan(study: Study) -> Plan:
         after=after,
         actions=tuple(actions),
         savings=() if restoration.restored_mw else tuple(savings),
-        feasibility=_feasibility(study, choice, after),
+        feasibility=feasibility_of(study, choice, after),
         proof=proof,
         solvers=tuple(_solver_run(attempt, state, assessed, study) for attempt in choice.attempts),
         unsupplied=dark,
@@ -193,44 +119,6 @@ def _clearly_better(one: Assessment, other: Assessment) -> bool:
     if one.mean_loss_kw is None or other.mean_loss_kw is None or abs(one.violation - other.violation) > 1e-6:
         return one.violation < other.violation
     return one.mean_loss_kw < other.mean_loss_kw * (1 - 1e-4)
-
-
-def _feasibility(study: Study, choice: Choice, after: Figures) -> str:
-    if not study.limits.any:
-        return "not_checked"
-    if not after.violations:
-        return "within_limits"
-    problem = choice.scope.problem
-    network, limits = problem.network, study.limits
-    # A source holds its own bus, whatever is switched; and a grid with no choice has been tried in full.
-    held_pu, bus = np.abs(study.grid.sources.voltage_pu), study.grid.sources.bus
-    source_outside = ((held_pu < limits.vmin_pu[bus] - 1e-7) | (held_pu > limits.vmax_pu[bus] + 1e-7)).any()
-    no_choice = not network.closed_shunt_pu.any() and not problem.nominal.core.loops
-    by_search = no_choice or study.request.max_actions == 0 or any(each.answer.infeasible for each in choice.attempts)
-    # A proof covers one set of supplied buses, and a restoration could have chosen another.
-    return "proved_infeasible" if source_outside or (by_search and not problem.judge.restorable.any()) else "none_found"
-
-
-def _proof(problem: Problem, choice: Choice, found: Assessment, certify: bool, warnings: list[str]) -> Proof | None:
-    answer = next((each.answer for each in choice.attempts if each.answer.bound), None)
-    if answer is None or answer.bound is None or found.mean_loss_kw is None:
-        return None
-    model, lower_kw = answer.bound.model, answer.bound.lower_kw
-    value_kw = found.mean_loss_kw if model == "ac" else problem.nominal_loss_kw(choice.state)
-    if lower_kw > value_kw + 1e-4 * abs(value_kw) + 1e-9:
-        warnings.append("The MIP's bound came out above the plan's own loss, so it is wrong and was dropped.")
-        return None
-    notes = []
-    if certify and model != "ac":
-        notes.append(f"The AC loss is not bounded by the branch-flow model: {answer.obstacle}.")
-        warnings.append(f"{notes[0]} The bound is in the MDST+ model.")
-    if problem.judge.periods.factors is not None:
-        notes.append("Both figures are means over the profile.")
-    if problem.judge.restorable.any():
-        notes.append("It holds for plans that supply the same buses.")
-    lower_kw = max(0.0, min(lower_kw, value_kw))
-    gap = 1 - lower_kw / value_kw if value_kw > 1e-9 else 0.0
-    return Proof(model, float(lower_kw), float(value_kw), float(gap), bool(gap <= PROVED_GAP), " ".join(notes) or None)
 
 
 def _solver_run(attempt: Attempt, plan: Bools, assessed: Assessor, study: Study) -> SolverRun:

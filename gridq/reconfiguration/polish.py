@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridq.arrays import Bools
-from gridq.clock import Deadline
 from gridq.reconfiguration.mdst.instance import Exchanges
 from gridq.reconfiguration.problem import Problem
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
 
 _ROUNDS = 30
 _MODEL_ERROR = 0.004  # share of the loss by which MDST+ may misjudge one exchange

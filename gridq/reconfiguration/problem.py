@@ -8,8 +8,6 @@ from typing import Protocol
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats
-from gridq.clock import Deadline
 from gridq.grid.flow import Flows
 from gridq.reconfiguration.judge import Judge
 from gridq.reconfiguration.mdst.instance import UNLIMITED, Mdst
@@ -17,6 +15,8 @@ from gridq.reconfiguration.mdst.reduction import Reduction, reduce
 from gridq.reconfiguration.network import Network
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.result import QuantumRun
+from gridq.support.arrays import Bools, Floats
+from gridq.support.clock import Deadline
 
 _MOST_COLUMNS = 8
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridq.errors import InputError
-from gridq.executor import Machines
-from gridq.options import flag, require_choice, require_given, require_limits, require_positive, require_whole
 from gridq.quantum.settings import QuantumSettings
 from gridq.reconfiguration.qaoa.scheme import ENCODINGS, MIXERS, STARTS, Scheme, choose_scheme
+from gridq.support.executor import Machines
+from gridq.support.options import flag, require_choice, require_given, require_limits, require_positive, require_whole
 
 METHODS = ("auto", "anneal", "mip", "qaoa", "qaoa-penalty")
 SWITCHABLE = ("auto", "switches", "all")

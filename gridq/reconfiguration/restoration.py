@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridq.arrays import Bools
-from gridq.clock import Deadline
 from gridq.grid.violations import Violation, violations
 from gridq.reconfiguration.isolation import Isolation
 from gridq.reconfiguration.limit_search import search_within_limits
@@ -16,6 +14,8 @@ from gridq.reconfiguration.result import DarkBus
 from gridq.reconfiguration.solvers.anneal import best_state
 from gridq.reconfiguration.study import Study
 from gridq.reconfiguration.switching import make_switching
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
 
 
 @dataclass(frozen=True, eq=False)

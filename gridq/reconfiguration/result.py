@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from gridq.arrays import Floats
 from gridq.errors import InputError
+from gridq.grid.violations import Violation
 from gridq.quantum.result import Sampling
-from gridq.results import Result
+from gridq.support.arrays import Floats
+from gridq.support.results import Result
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
     from gridq.grid.scene import Scene
-    from gridq.grid.violations import Violation
 
 PROVED_GAP = 1e-3
 
@@ -135,6 +135,14 @@ class Restoration:
 @dataclass(frozen=True)
 class Plan(Result):
     kind: ClassVar[str] = "reconfiguration"
+    tables: ClassVar = {
+        "actions": Action,
+        "savings": Saving,
+        "solvers": SolverRun,
+        "unsupplied": DarkBus,
+        "before.violations": Violation,
+        "after.violations": Violation,
+    }
 
     case: str
     status: str
@@ -187,6 +195,7 @@ class OutageRow:
 @dataclass(frozen=True)
 class OutageTable(Result):
     kind: ClassVar[str] = "each_outage"
+    tables: ClassVar = {"outages": OutageRow}
 
     case: str
     secure: bool
@@ -214,6 +223,7 @@ class EncodingSize:
 @dataclass(frozen=True)
 class Inspection(Result):
     kind: ClassVar[str] = "inspection"
+    tables: ClassVar = {"encodings": EncodingSize}
 
     case: str
     buses: int

@@ -11,13 +11,13 @@ from functools import partial
 
 import numpy as np
 
-from gridq import clock
-from gridq.clock import Deadline
 from gridq.errors import SolverError
 from gridq.reconfiguration.problem import Answer, Problem, Solver
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.solvers import anneal, mip, qaoa
 from gridq.reconfiguration.study import Study
+from gridq.support import clock
+from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
 

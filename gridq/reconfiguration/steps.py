@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridq.arrays import Bools
 from gridq.grid.flow import Flows
 from gridq.grid.model import TRANSFORMERS, Grid
 from gridq.grid.violations import extremes, violations
 from gridq.reconfiguration.order import Move
 from gridq.reconfiguration.problem import Problem
 from gridq.reconfiguration.result import Action, Saving
-from gridq.results import known
+from gridq.support.arrays import Bools
+from gridq.support.results import known
 
 # Across an open point, differences from these up earn a warning.
 _VOLTAGE_PU, _NO_LOAD_VOLTAGE_PU, _ANGLE_DEGREE = 0.01, 0.002, 1.0

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gridq.arrays import Bools
 from gridq.errors import InputError
 from gridq.grid.batch import fastest_flow
 from gridq.grid.convert import to_grid
@@ -21,6 +20,7 @@ from gridq.reconfiguration.network import make_network
 from gridq.reconfiguration.problem import Problem
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.switching import Switching, locked_devices, make_switching, operable_devices, resolve_mode
+from gridq.support.arrays import Bools
 
 
 class Study:

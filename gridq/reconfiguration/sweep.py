@@ -9,12 +9,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from gridq.arrays import Bools, Complexes, Floats, Ints
-from gridq.graphs import incidence, walk
 from gridq.reconfiguration.judge import DARK_BUS_MW, Judge
 from gridq.reconfiguration.network import Network
+from gridq.support.arrays import Bools, Complexes, Floats, Ints
+from gridq.support.compiled import kernel
+from gridq.support.graphs import incidence, walk
 
 _COLLAPSED_PU = 0.4
 
@@ -97,7 +97,7 @@ def make_feeders(network: Network, judge: Judge, reference: Bools) -> Feeders:
     )
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
+@kernel(fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
 def evaluate(net: Feeders, closed: Bools, scratch: Scratch) -> tuple[float, float, float, float]:
     """The worst relative violation, the sum of all, the dark load in MW and the mean loss in MW."""
     order, parent, feeder, shunt, power, current2, v2 = scratch

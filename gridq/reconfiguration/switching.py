@@ -9,10 +9,10 @@ from functools import cached_property
 import networkx as nx
 import numpy as np
 
-from gridq.arrays import Bools, Ints, ReadOnlyArrays
-from gridq.graphs import components
 from gridq.grid.model import Grid
 from gridq.grid.names import find_element
+from gridq.support.arrays import Bools, Ints, ReadOnlyArrays
+from gridq.support.graphs import components
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ from markupsafe import Markup
 
 from gridq.grid.scene import Scene
 from gridq.reconfiguration.result import Distribution
-from gridq.report.layout import supply_tree
 from gridq.report.svg import AFTER, ALARM, BEFORE, Chart
 
 
@@ -16,11 +15,10 @@ def voltage_profiles(scene: Scene) -> Markup:
     grid, profiles = scene.grid, []
     for snapshot, colour in ((scene.before, BEFORE), (scene.after, AFTER)):
         conducting = grid.conducting(snapshot.state)
-        tree = supply_tree(grid, conducting)
-        depth = np.full(len(tree.parent), -1.0)
-        for node in tree.order[1:]:
-            depth[node] = depth[tree.parent[node]] + 1
-        pairs = np.column_stack([depth[1:], np.abs(snapshot.flows.voltage_pu[0])])[grid.branches.ends[conducting]]
+        tree = grid.supply_tree(conducting)
+        pairs = np.column_stack([tree.depth[1:] - 1, np.abs(snapshot.flows.voltage_pu[0])])[
+            grid.branches.ends[conducting]
+        ]
         profiles.append((pairs[np.isfinite(pairs).all(axis=(1, 2))], colour))
     points = np.vstack([[[0, np.abs(grid.sources.voltage_pu[0])]], *(pairs.reshape(-1, 2) for pairs, _ in profiles)])
     far, low, high = max(points[:, 0].max(), 1), points[:, 1].min() - 0.015, points[:, 1].max() + 0.01

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from gridq.arrays import Bools, Floats, Ints
 from gridq.grid.model import Grid
 from gridq.grid.scene import Scene
 from gridq.report.format import printable
-from gridq.report.layout import feeders, positions, supply_tree
+from gridq.report.layout import feeders, positions
 from gridq.report.svg import ALARM, PALETTE, path, segments
+from gridq.support.arrays import Bools, Floats, Ints
 
 _SIZE, _MARGIN = 1000, 30
 _MOST_TIPS = 3_000  # beyond this, branches are drawn together and have no tooltip
@@ -82,7 +82,7 @@ def before_and_after(scene: Scene, operated: dict[tuple[str, int], tuple[int, st
     grid, devices = scene.grid, scene.grid.devices
     conducting = [grid.conducting(snapshot.state) for snapshot in (scene.before, scene.after)]
     canvas = Canvas(grid, conducting[0])
-    heads = [feeders(grid, supply_tree(grid, each)) for each in conducting]
+    heads = [feeders(grid, grid.supply_tree(each)) for each in conducting]
     order = np.unique(np.concatenate(heads))
     colours = {head: PALETTE[number % len(PALETTE)] for number, head in enumerate(order[order >= 0])} | {
         -1: _STATION,

@@ -21,6 +21,6 @@ def text(needs: DryRun) -> str:
     ]
     if needs.device_seconds is not None:
         rows.append(
-            ("Device time", f"about {needs.device_seconds:.1f} s a round, at most {needs.most_device_seconds:.0f} s")
+            ("Device time", f"about {needs.device_seconds:.1f} s a round, at most {needs.most_device_seconds:.1f} s")
         )
     return lines([f"{needs.case}: dry run, nothing was submitted", *table(rows, "<<")], [_LATER] * needs._in_rounds)

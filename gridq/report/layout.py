@@ -6,16 +6,9 @@ import json
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats, Ints
-from gridq.graphs import Tree, spanning_forest
 from gridq.grid.model import Grid
-
-
-def supply_tree(grid: Grid, conducting: Bools) -> Tree:
-    """Bus b is node b + 1, under a root that feeds the sources. An edge is its branch; the root's edges come last."""
-    to_sources = np.column_stack([np.zeros_like(grid.sources.bus), grid.sources.bus + 1])
-    closed = np.append(conducting, np.ones(len(to_sources), bool))
-    return Tree(len(grid.buses) + 1, np.vstack([grid.branches.ends + 1, to_sources]), closed)
+from gridq.support.arrays import Bools, Floats, Ints
+from gridq.support.graphs import Tree, spanning_forest
 
 
 def feeders(grid: Grid, tree: Tree) -> Ints:
@@ -42,7 +35,7 @@ def positions(grid: Grid, conducting: Bools) -> tuple[Floats, bool]:
     sources = np.column_stack([np.full(len(grid.sources), grid.sources.bus[0]), grid.sources.bus])
     order = np.concatenate([len(conducting) + np.arange(len(sources)), np.argsort(~conducting, kind="stable")])
     forest = spanning_forest(len(grid.buses), np.vstack([grid.branches.ends, sources]), order)
-    tree = supply_tree(grid, forest[: len(conducting)])
+    tree = grid.supply_tree(forest[: len(conducting)])
     xy = np.array([_point(geo) for geo in grid.buses.geo])
     placed = np.isfinite(xy).all(axis=1)
     if placed.mean() < 0.8 or not np.ptp(xy[placed], axis=0).any():

@@ -16,6 +16,8 @@ def _headline(found: Placement) -> str:
     devices = count(found.size, noun, noun + ("s" if found.device == "pmu" else "es"))
     if given := sum(site.existing for site in found.sites):
         devices += f" ({given} existing)"
+    if all(run.size is None for run in found.solvers):
+        return "no solver gave an answer"
     if not found.feasible:
         return f"with {devices}, {count(len(found.unobserved), target, target + 'es')} cannot be observed"
     spare = ", even if one is lost" * found.redundant
@@ -28,12 +30,9 @@ def _said(found: Placement) -> list[str]:
         said.append(
             f"The current law is used at {count(len(found.zero_injection_buses), 'bus', 'buses')} without injection."
         )
-    if found.unobserved:
-        answered = any(run.size is not None for run in found.solvers)
-        reason = "too few of the sites that see them are allowed" if answered else "no solver gave an answer"
-        said.append(
-            f"Not observed, since {reason}: {', '.join(found.unobserved[:20])}{' ...' * (len(found.unobserved) > 20)}"
-        )
+    if found.unobserved and any(run.size is not None for run in found.solvers):
+        listed = ", ".join(found.unobserved[:20]) + " ..." * (len(found.unobserved) > 20)
+        said.append(f"Not observed, since too few of the sites that see them are allowed: {listed}")
     return said
 
 

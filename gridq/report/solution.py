@@ -39,7 +39,7 @@ def _quantum_lines(run: QuantumRun) -> list[str]:
     depth = "" if run.two_qubit_depth is None else f" at depth {run.two_qubit_depth:,}"
     found = [
         f"QAOA, {sampled_where(run)}.",
-        f"{run.mixer} mixer from the {run.start} start{'' if run.start_has_circuit else ', which has no circuit'}; "
+        f"{run.mixer} mixer from the {run.start} start{'' if run.start_has_circuit else ' (no gates counted)'}; "
         f"{count(run.layers, 'layer')}, {count(run.shots, 'shot')}, {count(run.qubits or 0, 'qubit')}, "
         f"{count(run.two_qubit_gates or 0, 'two-qubit gate')}{depth}.",
         f"{percent(run.feasible_fraction)} of the samples were feasible as drawn; {run.dropped_samples:,} dropped.",

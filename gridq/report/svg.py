@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from markupsafe import Markup
 
-from gridq.arrays import Floats
 from gridq.report.format import printable
+from gridq.support.arrays import Floats
 
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#6a3d9a", "#a6a600", "#17becf", "#f781bf")
 BEFORE, AFTER, ALARM = "#9aa3ad", "#0072b2", "#d7191c"

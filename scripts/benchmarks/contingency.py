@@ -42,22 +42,15 @@ def speed():
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # one core for both
     gridq.screen(networks.case30(), 2, ac="none")  # compiles the kernels
     print("| Work | Sets | Islanding | Seconds | µs a set | Peak MB so far |\n|---|---|---|---|---|---|")
-    per_set = {}
     for name, x in (("case118", 3), ("case1354pegase", 2), ("case9241pegase", 1)):
         net = getattr(networks, name)()
         started = time.perf_counter()
         found = gridq.screen(net, x, ac="none")
         seconds, megabytes = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        per_set[name] = seconds / found.scenarios
         print(
             f"| {name} N-{x} | {found.scenarios:,} | {found.counts.islanding:,} "
-            f"| {seconds:.1f} | {1e6 * per_set[name]:.2f} | {megabytes:.0f} |"
+            f"| {seconds:.1f} | {1e6 * seconds / found.scenarios:.2f} | {megabytes:.0f} |"
         )
-    theirs = lightsim_seconds_per_set(networks.case1354pegase())
-    print(
-        f"\nlightsim2grid on case1354pegase N-2: {1e6 * theirs:.0f} µs a set, "
-        f"{theirs / per_set['case1354pegase']:.0f} times as long"
-    )
 
 
 def distance():

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from gridq.clock import Deadline
 from gridq.quantum.backends import open_backend
 from gridq.quantum.backends.interface import QaoaTask
 from gridq.quantum.qaoa import Quality
@@ -23,6 +22,7 @@ from gridq.reconfiguration.qaoa.subtree import Subtrees
 from gridq.reconfiguration.qaoa.trees import tree_space
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.study import Study
+from gridq.support.clock import Deadline
 
 CASES = [Path(__file__).parents[2] / "cases" / f"{name}.json" for name in ("case33bw", "mv_oberrhein")]
 LAYERS, SHOTS, INSTANCES = 2, 4096, 6

@@ -5,35 +5,13 @@ The folder holds pandapower files and `reference.json`, which gives each one's `
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
+from common import header, reconfigure, row
 
 OBERRHEIN = Path(__file__).parents[2] / "cases" / "mv_oberrhein.json"
-
-
-def reconfigure(case, *flags):
-    """The result, the seconds and the peak memory in MB of one command."""
-    command = [sys.executable, "-m", "gridq", "reconfigure", case, "--json", "-", *flags]
-    started = time.perf_counter()
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        result = json.load(process.stdout)
-        usage = os.wait4(process.pid, 0)[2]
-    return result, time.perf_counter() - started, usage.ru_maxrss / 1024
-
-
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*cells):
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def solvers(folder):
@@ -69,15 +47,6 @@ def solvers(folder):
         )
 
 
-def certify(folder):
-    header("Grid", "Plan, kW", "AC bound, kW", "Gap", "MIP, s")
-    for name in ("baranwu33", "zhang118", "mantovani136"):
-        plan = reconfigure(folder / f"{name}.json", "--certify", "--time-limit", 120)[0]
-        proof, seconds = plan["proof"], plan["solvers"][-1]["seconds"]
-        assert proof["model"] == "ac"
-        row(name, f"{proof['value_kw']:.3f}", f"{proof['lower_bound_kw']:.3f}", f"{proof['gap']:.3%}", f"{seconds:.1f}")
-
-
 def write_year(path, loads):
     """A made-up year: a daily and a seasonal swing, with each load's own peak hour and noise."""
     rng, hour = np.random.default_rng(0), np.arange(8760)[:, None]
@@ -101,7 +70,7 @@ def operation(_):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (solvers, certify, operation)}
+    studies = {study.__name__: study for study in (solvers, operation)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("folder", type=Path, nargs="?", help="of benchmark grids; `operation` needs none")

@@ -4,7 +4,6 @@ import sys
 
 import numpy as np
 
-from gridq.clock import Deadline
 from gridq.quantum.backends import open_backend
 from gridq.quantum.backends.interface import QaoaTask
 from gridq.quantum.settings import QuantumSettings
@@ -13,6 +12,7 @@ from gridq.reconfiguration.qaoa.encodings import encode_product
 from gridq.reconfiguration.qaoa.product import ranked_moves, wide_product
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.study import Study
+from gridq.support.clock import Deadline
 
 if __name__ == "__main__":
     study, rng, no_hurry = Study(sys.argv[1], Request()), np.random.default_rng(0), Deadline.after(1e9)

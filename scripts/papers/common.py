@@ -8,9 +8,9 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from threadpoolctl import threadpool_limits
 
-from gridq.clock import Deadline
 from gridq.problems.sampling import scaled
 from gridq.quantum.training import grow
+from gridq.support.clock import Deadline
 
 
 def chances_by_layer(encoding, layers):

@@ -17,10 +17,18 @@ from gridq.problems.request import STARTS
 MIXERS = {"x": "uniform", "qed": "evolved", "rqed": "evolved"}
 
 
+class AsInThePaper(FlowEncoding):
+    @property
+    def target(self):
+        """One minus the approximation ratio, in which a state that is no path earns nothing."""
+        best, worst = np.nanmin(self.every_cost), np.nanmax(self.every_cost)
+        return np.nan_to_num((self.every_cost - best) / ((worst - best) or 1), nan=1.0)
+
+
 def encoded(paths, mixer, start, rng):
     """On the graph as it is, without the reduction that the commands make."""
     window = Window(paths, sparse.eye_array(len(paths.ends), dtype=int, format="csr"))
-    return FlowEncoding(window, mixer, start, rng, penalty=1.0)
+    return AsInThePaper(window, mixer, start, rng, penalty=1.0)
 
 
 def ratios(encoding, layers):

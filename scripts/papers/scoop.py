@@ -9,12 +9,12 @@ import numpy as np
 from common import chances_by_layer, main, panels, table
 
 import gridq
-from gridq.clock import Deadline
 from gridq.problems.instances import Formula, Graph, Sets
 from gridq.problems.sampling import trained
 from gridq.problems.twins.catalogue import TWINS
 from gridq.problems.twins.encoding import PENALTY, TwinEncoding, summed
 from gridq.quantum.light_cones import LightCones
+from gridq.support.clock import Deadline
 
 LAYERS, INSTANCES = 8, 10
 CURVES = "twin", "penalty", "twin, repaired", "penalty, repaired", "random, repaired"

@@ -9,7 +9,6 @@ from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 
 import gridq
-from gridq.clock import Deadline
 from gridq.quantum.backends import open_backend
 from gridq.quantum.qssa import classical
 from gridq.quantum.qssa.distance import Wires, code_of, dicke, state_circuit
@@ -19,6 +18,7 @@ from gridq.quantum.qssa.graph import Graph
 from gridq.quantum.qssa.reconstruction import estimate, tasks_for
 from gridq.quantum.qssa.search import find_extreme
 from gridq.quantum.settings import QuantumSettings
+from gridq.support.clock import Deadline
 
 NO_HURRY = Deadline.after(1e9)
 

@@ -12,11 +12,11 @@ import pandapower.networks as networks
 import pytest
 
 import gridq
-from gridq.combinations import combinations as by_rank
 from gridq.contingency.dc import DcModel
 from gridq.contingency.kernel import solve_sets
 from gridq.grid.convert import to_grid
 from gridq.grid.limits import Limits
+from gridq.support.combinations import combinations as by_rank
 from tests.grid.test_flow import everything
 from tests.grids import CASES, feeder, random_net, shuffled
 

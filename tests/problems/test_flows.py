@@ -7,8 +7,6 @@ from qiskit import transpile
 from qiskit_aer import AerSimulator
 from scipy import sparse
 
-from gridq.clock import Deadline
-from gridq.graphs import components
 from gridq.problems.flows.encoding import FlowEncoding
 from gridq.problems.flows.problem import Paths
 from gridq.problems.flows.space import FlowSpace, flow_entropy, ipr, short_loops
@@ -17,6 +15,8 @@ from gridq.problems.request import Request
 from gridq.problems.sampling import scaled
 from gridq.problems.solving import Solvers
 from gridq.quantum.circuits import qaoa_circuit
+from gridq.support.clock import Deadline
+from gridq.support.graphs import components
 
 
 def paths_on(graph, pairs, seed=0):
@@ -45,12 +45,15 @@ def test_every_solver_finds_the_best_paths(seed):
     graph = nx.MultiGraph(nx.connected_watts_strogatz_graph(7, 2, 0.3, seed=seed))
     graph.add_edges_from(rng.choice(7, 2, replace=False).tolist() for _ in range(2))
     paths = paths_on(graph, [tuple(rng.choice(7, 2, replace=False).tolist()) for _ in range(1 + seed % 2)], seed)
+    paths = Paths(paths.ends, paths.length * (1, 1e-9, 1e9)[seed % 3], paths.pairs)
     congestion, length = brute_force(paths)
     request = Request(mixer=("rqed", "qed")[seed // 6], start=("evolved", "uniform", "ground")[seed % 3])
     solved = Solvers("", paths, request).run(Deadline.after(60))
     assert paths.congestion(solved.solution) == congestion
-    assert solved.fields["optimum"] == (None if congestion else pytest.approx(length))
-    assert all(run.reached_best for run in solved.fields["solvers"])
+    assert solved.fields["optimum"] == (None if congestion else pytest.approx(length, 1e-9, 0))
+    assert all(run.reached_best == (congestion == 0) for run in solved.fields["solvers"])
+    sampled = solved.fields["solvers"][-1].quantum
+    assert (sampled.p_optimal is None) == (sampled.feasible_fraction == 0) == (congestion > 0)
 
 
 @pytest.mark.parametrize("graph", [nx.complete_graph(6), nx.petersen_graph(), nx.complete_bipartite_graph(3, 4)])

@@ -175,3 +175,8 @@ def test_routes_against_networkx(run, tmp_path):
     assert set(first["edges"]).isdisjoint(second["edges"])
     code, out, _ = run("route", CASES / "case33bw.json", "--pair", "0:17", "--pair", "0:32")
     assert (code, "there are no disjoint paths; these share an edge 5 times" in out) == (3, True)
+
+
+def test_nothing_left_to_choose():
+    found = gridq.place(case("case14"), method="scoop", existing="1,5,6,8")
+    assert (found.selected, found.feasible, found.solvers[0].quantum) == ((1, 5, 6, 8), True, None)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Statevector
 
-from gridq.clock import Deadline
 from gridq.problems.pbs.encoding import assignments, crop
 from gridq.problems.pbs.problem import Pbs
 from gridq.problems.request import Request
 from gridq.problems.solving import Solvers
 from gridq.quantum.circuits import qaoa_circuit
 from gridq.quantum.settings import QuantumSettings
+from gridq.support.clock import Deadline
 
 # The paper's figures 2 and 3: each part's parent, the sites, and the feasible states.
 TREES = [
@@ -78,3 +78,10 @@ def test_the_penalty_form_is_lowest_at_the_optimum():
     encoding = pbs.encode(Request("qaoa-penalty"), np.random.default_rng(0), None)
     assert encoding.ansatz.qaoa.cost.min() == pytest.approx(min(brute_force(pbs).values()))
     assert np.isfinite(encoding.every_cost).sum() == len(brute_force(pbs))
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_the_mip_at_any_scale(scale):
+    pbs = random_pbs([-1, 0, 0, 1, 1], 4)
+    pbs = Pbs(pbs.parent, pbs.transport * scale, pbs.own)
+    assert pbs.solve("mip", Deadline.after(60)).bound == pytest.approx(min(brute_force(pbs).values()), 1e-9, 0)

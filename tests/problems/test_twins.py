@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gridq.clock import Deadline
 from gridq.problems.instances import Formula, Graph, Sets
 from gridq.problems.twins.catalogue import TWINS
+from gridq.support.clock import Deadline
 
 
 def edge_dominating(graph, edges):

@@ -4,7 +4,6 @@ from qiskit import QuantumCircuit, qasm3, qpy
 from qiskit.quantum_info import Statevector
 
 import gridq
-from gridq.clock import Deadline
 from gridq.errors import BackendError
 from gridq.quantum.ansatz import Qubits
 from gridq.quantum.backends import open_backend
@@ -14,6 +13,7 @@ from gridq.quantum.circuits import qaoa_circuit, two_qubit_size
 from gridq.quantum.polynomial import Polynomial
 from gridq.quantum.settings import QuantumSettings
 from gridq.quantum.transpile import for_device, validate
+from gridq.support.clock import Deadline
 from tests import oracle
 from tests.grids import feeder
 

@@ -7,12 +7,12 @@ from qiskit import transpile
 from qiskit.quantum_info import Statevector
 
 import gridq
-from gridq.clock import Deadline
 from gridq.quantum.ansatz import FlippedQubits, Qubits
 from gridq.quantum.circuits import qaoa_circuit
 from gridq.quantum.light_cones import LightCones
 from gridq.quantum.mps import sample_mps
 from gridq.quantum.polynomial import Polynomial
+from gridq.support.clock import Deadline
 
 
 def random_case(seed, width=9, orders=(1, 1, 1, 2, 2, 2, 3, 3, 4)):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from gridq.clock import Deadline
 from gridq.quantum.mixers import PartialSwaps, RegisterSwaps
 from gridq.quantum.qaoa import Qaoa, Quality
 from gridq.quantum.training import ramp, train
 from gridq.quantum.x_mixer import XMixer
+from gridq.support.clock import Deadline
 
 
 def random_qaoa(seed, states=12):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandapower as pp
 
 from gridq.errors import GridqError, InputError, one_line
-from gridq.grid.formats.source import Source, is_simbench_code
+from gridq.grid.formats.source import SAMPLE, Source, is_simbench_code
 from gridq.grid.quiet import quiet_pandapower
 
 NAMES = {
@@ -44,12 +44,14 @@ def read_file(path: Path) -> tuple[pp.pandapowerNet, list[str]]:
     except GridqError:
         raise
     except Exception as error:  # the converters raise whatever a damaged file provokes
-        raise InputError(f"{path}: cannot be read as {NAMES[name]} ({one_line(error)})") from error
+        raise InputError(f"{path}: cannot be read as {NAMES.get(name, name)} ({one_line(error)})") from error
 
 
 def _recognise(source: Source) -> str:
     """By content; the suffix decides only for text that looks like nothing else."""
     path = source.path
+    if str(path).startswith(SAMPLE) and not path.exists():
+        return "sample"
     if is_simbench_code(path):
         return "simbench"
     if path.is_dir() or source.data.startswith(b"PK\x03\x04"):

@@ -15,7 +15,7 @@ from typing import Any
 from pandapower.io_utils import JSONSerializableClass
 
 from gridq.errors import InputError
-from gridq.text import MOST_NESTING, parse_json
+from gridq.support.text import MOST_NESTING, parse_json
 
 _PLAIN = {
     r"pandapower\.auxiliary": "pandapowerNet",
@@ -37,7 +37,7 @@ _KEYS |= {"is_multiindex", "is_multicolumn", "index_name", "index_names", "colum
 _HOLD_JSON = ("DataFrame", "Series", "GeoDataFrame", "pandapowerNet")
 
 
-def check_tags(value: Any, where: str, depth: int = 0) -> None:
+def check_tags(value: Any, where: str, depth: int = 0, is_table: bool = False) -> None:
     if depth > MOST_NESTING:
         raise InputError(f"{where}: is nested over {MOST_NESTING} deep")
     if isinstance(value, list):
@@ -50,15 +50,16 @@ def check_tags(value: Any, where: str, depth: int = 0) -> None:
         if "_module" in value and "_class" in value:
             _check_tag(value, where)
         for key, item in value.items():
-            check_tags(item, f"{where}: {key[:40]!r}" if depth < 3 and key[:1] != "_" else where, depth + 1)
+            inner = f"{where}: {key[:40]!r}" if depth < 3 and key[:1] != "_" else where
+            check_tags(item, inner, depth + 1, key == "_object" and value.get("_class") in _HOLD_JSON)
     elif isinstance(value, str) and ("_module" in value or "\\u" in value) and value.lstrip()[:1] in '{["':
         try:
-            inner = parse_json(value, where)
+            parsed = parse_json(value, where)
         except InputError:
-            if "_module" in value or value.lstrip().startswith('{"'):
+            if is_table:  # pandas reads these with a more lenient parser
                 raise
         else:
-            check_tags(inner, where, depth + 1)
+            check_tags(parsed, where, depth + 1)
 
 
 def _check_tag(tag: dict[str, Any], where: str) -> None:

@@ -11,9 +11,9 @@ import pandapower as pp
 import pandas as pd
 
 from gridq.errors import InputError
-from gridq.extras import require_extra
 from gridq.grid.formats.source import Members, Source
-from gridq.text import decode
+from gridq.support.extras import require_extra
+from gridq.support.text import decode
 
 _MOST_DEPTH = 3
 _NEEDED = {"EQ": r"/(EquipmentCore|CoreEquipment-EU)/", "SSH": r"/SteadyStateHypothesis(-EU)?/"}
@@ -44,8 +44,8 @@ def read(source: Source) -> pp.pandapowerNet:
     source.notes.append(
         "From CGMES, areas, dynamics and temporary limits are lost; lines have a length only if stated."
     )
-    if net.line[["from_bus", "to_bus"]].isna().any(axis=None):
-        source.notes.append("Some lines end at no bus. Is the boundary set in the same folder or archive?")
+    if net.line[["from_bus", "to_bus"]].isna().any(axis=None) or net.bus.vn_kv.isna().any():
+        source.notes.append("Some buses or voltages are missing. Is the boundary set in the same folder or archive?")
     _choose_slack(net, source)
     return net
 

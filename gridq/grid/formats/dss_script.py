@@ -13,23 +13,25 @@ from typing import NamedTuple
 
 from gridq.errors import InputError
 from gridq.grid.formats.source import Source
-from gridq.text import decode, read_bytes
+from gridq.support.text import decode, read_bytes
 
 MODELLED = (
     *("vsource", "line", "linecode", "linegeometry", "linespacing", "wiredata", "cndata", "tsdata", "transformer"),
     *("xfmrcode", "load", "capacitor", "reactor", "generator", "pvsystem", "storage", "regcontrol", "capcontrol"),
-    "swtcontrol",
+    *("swtcontrol", "xycurve"),
 )
 _LEFT_OUT = (
-    *("loadshape", "growthshape", "tshape", "priceshape", "xycurve", "spectrum", "tcc_curve", "monitor", "sensor"),
+    *("loadshape", "growthshape", "tshape", "priceshape", "spectrum", "tcc_curve", "monitor", "sensor"),
     *("energymeter", "fuse", "relay", "recloser", "invcontrol", "expcontrol", "storagecontroller", "gendispatcher"),
 )
-_CURVES = re.compile(r"t?(yearly|daily|duty)|growth|spectrum|.*curve|controlsignal|seasons|ratings")
+_PROTECTION = ("fuse", "relay", "recloser")
+_SWITCHING = ("monitoredobj", "monitoredterm", "switchedobj", "switchedterm", "state", "action")
+_CURVES = re.compile(r"t?(yearly|daily|duty)|growth|spectrum|cvrcurve|controlsignal|seasons|ratings")
 _UNSAFE = re.compile(r".*(file|dll|model|data|trace|action|dynamiceq|dynout).*")
 _COUNTS = ("phases", "nphases", "nconds", "windings", "numsteps", "k")
 _COMMANDS = (
     *("new", "edit", "more", "set", "redirect", "compile", "clear", "calcvoltagebases", "setkvbase", "open", "close"),
-    *("enable", "disable", "batchedit"),
+    *("enable", "disable", "batchedit", "select"),
 )
 _SKIPPED = (
     *(
@@ -46,11 +48,11 @@ _SKIPPED = (
         "sample",
     ),
     *("makebuslist", "interpolate", "reset", "totals", "addbusmarker", "clearbusmarkers", "uuids", "guids", "setbusxy"),
-    *("get", "voltages", "currents", "powers", "losses", "closedi", "?"),
+    *("get", "voltages", "currents", "powers", "losses", "closedi", "cleanup", "fileedit", "?"),
 )
 _OPTIONS = (
     *("voltagebases", "defaultbasefrequency", "loadmult", "genmult", "controlmode", "earthmodel", "basefrequency"),
-    *("maxiterations", "maxcontroliter"),
+    *("maxiterations", "maxcontroliter", "allocationfactors", "cfactors", "year", "%growth"),
 )
 _WORD = r"""\[[^\]]*+\]|\([^)]*+\)|\{[^}]*+\}|"[^"]*+"|'[^']*+'|(?:[^\s,=!\[({"'/]|/(?!/))(?:[^\s,=!/]|/(?!/))*+"""
 _PARAMETER = re.compile(rf"[\s,]*+({_WORD})(?:\s*+(=)\s*+({_WORD})?)?")
@@ -80,6 +82,7 @@ class Script:
         self._source, self._properties_of = source, properties_of
         self._folder, self._files = source.path.resolve().parent, 0
         self._active: tuple[str, str] | None = None  # the class and object that `~` goes on with
+        self._devices: dict[str, dict[str, str]] = {}  # what each protection device switches, and its state
         self.left_out: set[str] = set()
         self.commands = list(self._read(source.path, source.text, (source.path.resolve(),)))
 
@@ -139,6 +142,7 @@ class Script:
         if command in ("set", "solve"):
             options = [(_completed(name or "-", _OPTIONS), value) for name, value in rest]
             kept = [f"{name}={_checked(value, name)}" for name, value in options if name]
+            self.left_out |= {f"set {name.lower()}" for name, _ in rest if name and not _completed(name, _OPTIONS)}
             return f"set {' '.join(kept)}" if kept else None
         if command in _SKIPPED:
             self.left_out |= {command} & {"show", "plot", "export", "dump", "visualize"}
@@ -149,6 +153,8 @@ class Script:
             return self._more(rest)
         if not rest:
             raise ValueError("it names no object")
+        if command == "select":
+            return self._object("edit", _bare(rest[0][1]), [])
         if command in ("new", "edit", "batchedit"):
             return self._object(command, _bare(rest[0][1]), rest[1:])
         if rest[0][1].strip("\"'").partition(".")[0].lower() in _LEFT_OUT:
@@ -169,7 +175,7 @@ class Script:
         self._active = ("vsource", "source") if is_circuit else (kind, name)
         if kind in _LEFT_OUT:
             self.left_out.add(kind)
-            return None
+            return self._switched_by(f"{kind}.{name}".lower(), given) if kind in _PROTECTION else None
         if self._active[0] not in MODELLED:
             raise ValueError(f"gridq cannot convert the class {kind[:40]!r}")
         if not name or re.search(r'["=]', name):
@@ -190,6 +196,24 @@ class Script:
             elif not _CURVES.fullmatch(full):
                 parts.append(f"{full}={_checked(value, full)}")
         return f'{command} "{kind}.{name}" {" ".join(parts)}'
+
+    def _switched_by(self, device: str, given: Parameters) -> str | None:
+        """Protection does not trip here, but a tie that it holds open stays so."""
+        known = self._devices.setdefault(device, {})
+        was_open = known.get("state", "").startswith("o")
+        for place, (key, value) in enumerate(given):
+            if name := _completed(key, _SWITCHING) if key else _SWITCHING[place] if place < 4 else None:
+                known["state" if name == "action" else name] = _bare(_checked(value, name)).strip().lower()
+        is_open, element = (
+            known.get("state", "").startswith(("o", "t")),
+            known.get("switchedobj", known.get("monitoredobj")),
+        )
+        if not element or not (is_open or was_open):
+            return None
+        terminal = known.get("switchedterm", known.get("monitoredterm", "1"))
+        if '"' in element or not terminal.isdecimal():
+            raise ValueError("it names no usable element and terminal")
+        return f'{"open" if is_open else "close"} "{element}" {terminal}'
 
 
 def _parameters(line: str) -> Parameters:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gridq.arrays import Floats, Ints
-from gridq.text import MOST_NESTING
+from gridq.support.arrays import Floats, Ints
+from gridq.support.text import MOST_NESTING
 
 MOST_ENTRIES = 50_000_000
 _TOKEN = re.compile(r"(\s*)((?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.?[*/^]|[~=<>]=|\S)")
@@ -86,7 +86,7 @@ class Expression:
                 if value.size != 1 or other.size != 1:
                     raise NotUnderstoodError("a range has a step, or an end that is no single number")
                 _require_small(abs(other.item() - value.item()))
-                value = _matrix(np.arange(value.item(), other.item() + 0.5))
+                value = _matrix(np.arange(value.item(), other.item() + 1e-6))
             else:
                 value = self._apply(_LEVELS[level][operator], operator, value, other)
         return value

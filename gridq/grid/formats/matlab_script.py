@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridq.arrays import Floats
 from gridq.errors import InputError
 from gridq.grid.formats.matlab_expressions import MOST_ENTRIES, Expression, NotUnderstoodError
+from gridq.support.arrays import Floats
 
 NEEDED = ("baseMVA", "bus", "gen", "branch")
 
@@ -124,7 +124,7 @@ class _Case:
         word = re.match(r"\w*", text)[0]  # type: ignore[index]
         if word in ("end", "endif", "endfunction", "endfor", "endwhile"):
             self._blocks = self._blocks[:-1]
-        elif word in ("if", "for", "while", "switch", "try") and not self._running:
+        elif word in ("if", "for", "parfor", "while", "switch", "try", "spmd") and not self._running:
             self._blocks.append((False, True))
         elif word == "if" or (word in ("elseif", "else") and self._blocks):
             done = word != "if" and self._blocks.pop()[1]

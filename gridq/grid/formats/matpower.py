@@ -17,11 +17,11 @@ import pandapower as pp
 import pandas as pd
 from scipy.io import loadmat
 
-from gridq.arrays import Floats
 from gridq.errors import InputError
-from gridq.graphs import components
 from gridq.grid.formats.matlab_script import COLUMNS, NEEDED, read_case
 from gridq.grid.formats.source import Source
+from gridq.support.arrays import Floats
+from gridq.support.graphs import components
 
 _UNRATED = 99_999.0  # pandapower's placeholder, in kA or MVA
 _ASSUMED_KV, _HZ = 100.0, 50.0

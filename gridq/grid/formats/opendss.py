@@ -13,9 +13,9 @@ import numpy as np
 import pandapower as pp
 
 from gridq.errors import InputError, one_line
-from gridq.extras import require_extra
 from gridq.grid.formats.dss_script import Script
 from gridq.grid.formats.source import Source
+from gridq.support.extras import require_extra
 
 _LOCK = threading.Lock()  # the converter uses OpenDSS's one global circuit
 _GENERATING = ("generator", "pvsystem", "storage")
@@ -44,8 +44,8 @@ def read(source: Source) -> pp.pandapowerNet:
         net.f_hz = hz
         _complete(net, dss, drawn, opened)
     source.notes.append(
-        "OpenDSS is converted to a balanced grid: unbalance, phase shifts, source impedance and load models are lost, "
-        f"and laterals count as three-phase. OpenDSS itself finds a loss of {loss_kw:,.3f} kW as given."
+        "OpenDSS is converted to a balanced grid: unbalance, phase shifts and source impedance are lost, loads are "
+        f"fixed as solved, and laterals count as three-phase. OpenDSS finds a loss of {loss_kw:,.3f} kW in this model."
     )
     if script.left_out:
         source.notes.append(f"Left out of the script, and not run: {', '.join(sorted(script.left_out))}.")
@@ -98,12 +98,16 @@ def _is_open(dss: Any) -> bool:
 
 
 def _opened(dss: Any) -> Iterator[tuple[str, str]]:
-    return (each for each in _elements(dss, "line", "transformer", "reactor", "load", "capacitor") if _is_open(dss))
+    return (
+        each
+        for each in _elements(dss, "line", "transformer", "reactor", "load", "capacitor", "vsource")
+        if _is_open(dss)
+    )
 
 
 def _drawn_mva(dss: Any) -> Iterator[tuple[tuple[str, str], tuple[str, complex, float]]]:
     """The bus, power and voltage of what is fixed at its solved value."""
-    for kind, name in _elements(dss, *_GENERATING, "capacitor", "reactor"):
+    for kind, name in _elements(dss, *_GENERATING, "load", "capacitor", "reactor"):
         buses = [each.partition(".")[0].lower() for each in dss.CktElement.BusNames()]
         if dss.CktElement.Enabled() and len(set(buses)) == 1:
             powers, phases = dss.CktElement.Powers(), dss.CktElement.NumPhases()
@@ -134,6 +138,21 @@ def _line_kv(kv: float, phases: int) -> float:
     return float(kv * np.sqrt(3) if phases == 1 else kv)
 
 
+def _join_phases(net: pp.pandapowerNet, dss: Any) -> None:
+    """Lines between two buses that each carry other phases are one line, and no loop."""
+    between: dict[frozenset[str], tuple[str, set[int]]] = {}
+    for _, name in _elements(dss, "line"):
+        buses = frozenset(each.partition(".")[0].lower() for each in dss.CktElement.BusNames())
+        phases = set(dss.CktElement.NodeOrder()[: dss.CktElement.NumPhases()])
+        first, taken = between.setdefault(buses, (name, set()))
+        if taken and taken.isdisjoint(phases):
+            for table, state in (("line", "in_service"), ("switch", "closed")):
+                rows = net[table]
+                rows.loc[rows.name == first, state] |= rows[state][rows.name == name].any()
+                net[table] = rows[rows.name != name].copy()
+        taken |= phases
+
+
 def _complete(net: pp.pandapowerNet, dss: Any, drawn: dict[Any, Any], opened: set[tuple[str, str]]) -> None:
     bus_of = dict(zip(net.bus.name.str.lower(), net.bus.index, strict=True))
     for table, column, kinds in (
@@ -145,17 +164,21 @@ def _complete(net: pp.pandapowerNet, dss: Any, drawn: dict[Any, Any], opened: se
         net[table][column] = np.array(
             [all((kind, name) not in opened for kind in kinds) for name in net[table].name], bool
         )
-    net.load["scaling"] = dss.Solution.LoadMult()
+    _join_phases(net, dss)
+    load_of = dict(zip(net.load.name, net.load.index, strict=True))
     net.shunt, net.ext_grid = net.shunt.iloc[:0].copy(), net.ext_grid.iloc[:0].copy()
     for (kind, name), (bus, power_mva, kv) in drawn.items():
         if kind in _GENERATING:
             pp.create_sgen(net, bus_of[bus], -power_mva.real, -power_mva.imag, name=name, type=kind)
+        elif kind == "load":  # a dark one keeps its rating
+            if power_mva:
+                net.load.loc[load_of[name], ["p_mw", "q_mvar"]] = power_mva.real, power_mva.imag
         elif kv > 0:
             pp.create_shunt(net, bus_of[bus], power_mva.imag, power_mva.real, vn_kv=kv, name=name)
     for each in dss.Vsources:
         bus = bus_of[dss.CktElement.BusNames()[0].partition(".")[0].lower()]
         vm_pu = each.PU() * _line_kv(each.BasekV(), each.Phases()) / net.bus.vn_kv[bus]
-        pp.create_ext_grid(net, bus, vm_pu, each.AngleDeg(), name=each.Name())
+        pp.create_ext_grid(net, bus, vm_pu, each.AngleDeg(), each.Name(), ("vsource", each.Name()) not in opened)
     row_of = dict(zip(net.trafo.name, net.trafo.index, strict=True))
     for each in dss.Transformers:  # the converter takes each winding's voltage from its bus
         if dss.CktElement.NumPhases() == 3 and each.NumWindings() == 2:

@@ -10,9 +10,9 @@ from pathlib import Path
 import pandapower as pp
 
 from gridq.errors import InputError
-from gridq.extras import require_extra
 from gridq.grid.formats.source import Source, is_simbench_code
-from gridq.text import decode, split_rows, without_hint
+from gridq.support.extras import require_extra
+from gridq.support.text import decode, split_rows, without_hint
 
 
 def read(source: Source) -> pp.pandapowerNet:

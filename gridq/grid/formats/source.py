@@ -10,9 +10,10 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from gridq.errors import InputError, one_line
-from gridq.text import MOST_BYTES, decode, read_bytes, too_large
+from gridq.support.text import MOST_BYTES, decode, read_bytes, too_large
 
 MOST_MEMBERS = 10_000
+SAMPLE = "sample:"
 Members = dict[str, Callable[[], bytes]]
 
 

@@ -13,7 +13,7 @@ from pandapower.io_utils import from_dict_of_dfs
 from gridq.errors import InputError
 from gridq.grid.formats.allowlist import check_tags
 from gridq.grid.formats.source import Source
-from gridq.text import parse_json
+from gridq.support.text import parse_json
 
 _DECODED = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")  # columns that hold JSON
 _TRUTH = dict.fromkeys(("true", "yes", "wahr", "vrai", "1"), True) | dict.fromkeys(
@@ -37,6 +37,14 @@ def net_from_tables(tables: dict[str, pd.DataFrame], source: Source) -> pp.panda
     if "dtypes" in tables:
         dtypes |= {(row.element, row.column): row.dtype for row in tables.pop("dtypes").itertuples()}
     for name, table in tables.items():
+        if (
+            name not in net
+            and (meant := re.sub(r"(?<=ch)es$|s$", "", name).replace(" ", "_")) in net
+            and meant not in tables
+        ):
+            raise InputError(f"{path}: has a table {name!r}, but pandapower's name for it is {meant!r}")
+        if name not in net and "bus" in table:
+            source.notes.append(f"The table {name!r} is not one of pandapower's, and is not used.")
         for column in table:
             where = f"{path}: table {name!r}: column {column!r}"
             if column in _DECODED:

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridq.arrays import Bools, Complexes, Ints
 from gridq.problems.flows.space import FlowSpace, Loop, flow_entropy
 from gridq.quantum.ansatz import CircuitAnsatz, phase_cnots, uniform
 from gridq.quantum.mixers import Hops
 from gridq.quantum.polynomial import Polynomial
 from gridq.quantum.qaoa import Qaoa
+from gridq.support.arrays import Bools, Complexes, Ints
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats
 from gridq.errors import InputError, TooLargeError
 from gridq.problems.flows.ansatz import LoopFlows, saturation_steps
 from gridq.problems.flows.problem import Paths
@@ -19,20 +18,24 @@ from gridq.problems.request import Request
 from gridq.quantum.ansatz import OneHot
 from gridq.quantum.backends.interface import Samples
 from gridq.quantum.polynomial import Polynomial
+from gridq.support.arrays import Bools, Floats
 
 # Each loop at most doubles the simple paths of a pair; each loop or edge triples the states of the other mixers.
 _MOST_BITS, _MOST_LOOPS, _MOST_TRITS = 18, 12, 11
 _MOST_PAIRS = 6
+_SHARPNESS = 4.0
 _CIRCUIT_QUBITS, _NOISY_QUBITS = 20, 14
 _MOST_STEPS, _MOST_CIRCUIT_STEPS = 40, 2
 
 
 def encode_paths(paths: Paths, request: Request, rng: np.random.Generator, most_qubits: int | None) -> FlowEncoding:
     mixer, pairs = "x" if request.penalised else request.mixer or paths.mixers[0], len(paths.pairs)
-    start, settings = request.start or ("uniform" if mixer == "x" else "evolved"), request.quantum
+    settings = request.quantum
+    needs_circuit = mixer != "x" and bool(most_qubits or settings.export_circuits)
+    start = request.start or ("evolved" if needs_circuit else "uniform")
     if mixer == "x" and start != "uniform":
         raise InputError("the x mixer starts from the uniform state")
-    if mixer != "x" and start != "evolved" and (most_qubits or settings.export_circuits):
+    if needs_circuit and start != "evolved":
         raise InputError(f"--start {start} has no circuit; use --start evolved, or --backend sim")
     if pairs > _MOST_PAIRS:
         raise TooLargeError(f"QAOA takes at most {_MOST_PAIRS} pairs")
@@ -126,13 +129,21 @@ class FlowEncoding(Encoding):
         costs = used @ self._window.paths.length + self._sharing * (np.maximum(used - 1, 0) @ self._window.edge_counts)
         return np.where(valid, costs, np.nan)
 
+    def feasible(self, bits: Bools) -> Bools:
+        flows, valid = self._flows(bits)
+        return valid & (np.abs(flows).sum(axis=1) <= 1).all(axis=1)
+
+    @property
+    def has_solution(self) -> bool:
+        assert self.every_cost is not None
+        return bool(self.feasible(self.ansatz.bits(np.array([np.nanargmin(self.every_cost)])))[0])
+
     @cached_property
     def target(self) -> Floats | None:
-        """One minus the approximation ratio, in which a state that is no path earns nothing."""
+        """The Gibbs weight, which rewards the best paths and not the middling ones. What is no path earns nothing."""
         costs = self.every_cost
         assert costs is not None
-        best, worst = np.nanmin(costs), np.nanmax(costs)
-        return np.nan_to_num((costs - best) / ((worst - best) or 1), nan=1.0)
+        return -np.nan_to_num(np.exp(-_SHARPNESS * (costs - np.nanmin(costs)) / (np.nanstd(costs) or 1)))
 
     def best(self, bits: Bools) -> np.ndarray:
         return (self._flows(bits)[0][self.costs(bits).argmin()] @ self._window.chains).astype(np.int8)

@@ -12,11 +12,11 @@ from typing import ClassVar
 import networkx as nx
 import numpy as np
 
-from gridq.arrays import Floats, Ints
-from gridq.clock import Deadline
 from gridq.mip import Model, total
 from gridq.problems.problem import Answer, Encoding, Problem
 from gridq.problems.request import ROUTE_MIXERS, STARTS, Request
+from gridq.support.arrays import Floats, Ints
+from gridq.support.clock import Deadline
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Paths(Problem):
 
     @cached_property
     def _congestion_cost(self) -> float:
-        return len(self.pairs) * float(self.length.sum()) + 1
+        return (len(self.pairs) + 1) * float(self.length.sum()) or 1.0
 
     def cost(self, solution: np.ndarray) -> float:
         return float(np.abs(solution).sum(axis=0) @ self.length) + self._congestion_cost * self.congestion(solution)
@@ -105,31 +105,41 @@ class Paths(Problem):
         return Answer(flow, self.cost(flow))
 
     def _by_mip(self, deadline: Deadline) -> Answer:
-        model, edges = Model(has_incumbent=False), self.useful.tolist()
-        ways = [{edge: (model.binary(), model.binary()) for edge in edges} for _ in self.pairs]
-        for (source, sink), way in zip(self.pairs, ways, strict=True):
-            leaving: dict[int, list[object]] = {}
-            for edge, (along, against) in way.items():
-                for node, sign in zip(self.ends[edge].tolist(), (1, -1), strict=True):
-                    leaving.setdefault(node, []).append(sign * (along - against))
-            for node, parts in leaving.items():
-                model.require(total(parts) == (node == source) - (node == sink))
-        costs = []
-        for edge in edges:
-            used, shared = total(each for way in ways for each in way[edge]), model.variable()
-            model.require(shared >= used - 1)
-            costs.append(self.length[edge] * used + self._congestion_cost * shared)
-        model.minimise(total(costs))
-        outcome = model.solve(deadline)
+        """First with no edge shared. Only if that cannot be, for the fewest shared edges."""
+        # HiGHS's tolerances are absolute, so lengths are counted in thousandths of a lower bound.
+        least = sum(np.abs(self.shortest(pair, self.length)) @ self.length for pair in self.pairs)
+        unit, edges = 1e-3 * (least or self.length[self.length > 0].min(initial=1)), self.useful.tolist()
+        for may_share in (False, True):
+            model = Model(has_incumbent=False)
+            ways = [{edge: (model.binary(), model.binary()) for edge in edges} for _ in self.pairs]
+            for (source, sink), way in zip(self.pairs, ways, strict=True):
+                leaving: dict[int, list[object]] = {}
+                for edge, (along, against) in way.items():
+                    for node, sign in zip(self.ends[edge].tolist(), (1, -1), strict=True):
+                        leaving.setdefault(node, []).append(sign * (along - against))
+                for node, parts in leaving.items():
+                    model.require(total(parts) == (node == source) - (node == sink))
+            costs, scale = [], 1e-3 * self._congestion_cost if may_share else unit
+            for edge in edges:
+                used, shared = (
+                    total(each for way in ways for each in way[edge]),
+                    model.variable(0, None if may_share else 0),
+                )
+                model.require(shared >= used - 1)
+                costs.append(self.length[edge] / scale * used + 1e3 * shared)
+            model.minimise(total(costs))
+            outcome = model.solve(deadline)
+            if outcome.solutions or not outcome.finished:
+                break
         if not outcome.solutions:
-            return Answer(None, outcome.bound, notes=("The time ran out before it had a solution.",))
+            return Answer(None, outcome.bound * scale, notes=("The time ran out before it had a solution.",))
         flows = []
         for pair, way in zip(self.pairs, ways, strict=True):  # edges of no length may hold idle loops
             weight = np.full(len(self.ends), np.inf)
             taken = [edge for edge in edges if sum(model.value(outcome.solutions[0], each) for each in way[edge]) > 0.5]
             weight[taken] = self.length[taken]
             flows.append(self.shortest(pair, weight))
-        return Answer(np.array(flows), self.cost(np.array(flows)) if outcome.finished else outcome.bound)
+        return Answer(np.array(flows), self.cost(np.array(flows)) if outcome.finished else outcome.bound * scale)
 
     def encode(self, request: Request, rng: np.random.Generator, most_qubits: int | None) -> Encoding:
         from gridq.problems.flows.encoding import encode_paths

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gridq.clock import Deadline
 from gridq.errors import InputError
-from gridq.graphs import components
 from gridq.problems.flows.problem import Paths
 from gridq.problems.instances import Graph
 from gridq.problems.request import Request
 from gridq.problems.result import Route, Routing
 from gridq.problems.solving import Solvers
 from gridq.quantum.result import DryRun
+from gridq.support.clock import Deadline
+from gridq.support.graphs import components
 
 
 def split_pair(pair: Any, find: Callable[[str], int]) -> tuple[int, int]:
@@ -47,8 +47,9 @@ def find_routes(
     island = components(len(graph.nodes), ends)
     for a, b in graph.pairs:
         if a == b or island[a] != island[b]:
-            fault = "are the same" if a == b else "are joined by no path"
-            raise InputError(f"{case}: {graph.nodes[a]!r} and {graph.nodes[b]!r} {fault}")
+            first, second = graph.nodes[a], graph.nodes[b]
+            fault = f"both ends are {first!r}" if a == b else f"no path joins {first!r} and {second!r}"
+            raise InputError(f"{case}: --pair: {fault}")
     problem = Paths(ends, np.array(graph.weights), graph.pairs)
     solvers = Solvers(case, problem, request)
     if request.quantum.dry_run:

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from gridq.arrays import Bools, Complexes, Floats, Ints
-from gridq.graphs import components
 from gridq.problems.flows.problem import Paths
+from gridq.support.arrays import Bools, Complexes, Floats, Ints
+from gridq.support.graphs import components
 
 Loop = list[tuple[int, int, int]]  # steps of (node, next node, edge)
 

@@ -9,9 +9,9 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from gridq.arrays import Ints
 from gridq.errors import TooLargeError
 from gridq.problems.flows.problem import Paths
+from gridq.support.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)

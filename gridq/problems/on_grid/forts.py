@@ -11,11 +11,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridq.arrays import Bools
-from gridq.clock import Deadline
 from gridq.mip import Model, total
 from gridq.problems.problem import Answer
 from gridq.problems.twins.shapes import Cover, whole_bound
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
 

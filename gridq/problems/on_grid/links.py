@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from gridq.arrays import Bools
 from gridq.grid.model import Grid
 from gridq.grid.names import find_element
+from gridq.support.arrays import Bools
 
 
 def links(grid: Grid, conducting: Bools) -> list[tuple[int, int, int]]:

@@ -12,8 +12,6 @@ import networkx as nx
 import numpy as np
 import pandapower as pp
 
-from gridq.arrays import Bools
-from gridq.clock import Deadline
 from gridq.errors import InputError, SolverError
 from gridq.grid.convert import to_grid
 from gridq.grid.flow import Flows
@@ -28,6 +26,8 @@ from gridq.problems.result import LineVerdict, Maintenance
 from gridq.problems.solving import Solvers
 from gridq.problems.twins.shapes import Packing
 from gridq.quantum.result import DryRun
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +51,9 @@ class _Judge:
         state = self.grid.devices.closed.copy()
         state[self._flag[list(lines)]] = False
         return state
+
+    def knows(self, lines: Iterable[int]) -> bool:
+        return frozenset(lines) in self._known
 
     def fault(self, lines: Iterable[int]) -> str | None:
         if (key := frozenset(lines)) not in self._known:
@@ -189,7 +192,8 @@ def _grown(judge: _Judge, out: list[int], order: list[int], deadline: Deadline) 
         size = len(out)
         for line in order:
             log.info("AC power flows: %d lines are out", len(out))
-            if line not in out and not deadline.expired() and not judge.fault([*out, line]):
+            affordable = line not in out and (judge.knows([*out, line]) or not deadline.expired())
+            if affordable and not judge.fault([*out, line]):
                 out.append(line)
     return out
 

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.linalg import null_space
 from scipy.sparse.csgraph import connected_components
 
-from gridq.arrays import Bools, Ints
 from gridq.grid.model import Grid
+from gridq.support.arrays import Bools, Ints
 
 _COUPLER_PU = 1e-5j
 

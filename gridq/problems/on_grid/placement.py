@@ -7,13 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gridq.arrays import Bools
-from gridq.clock import Deadline
 from gridq.errors import InputError
 from gridq.grid.convert import to_grid
 from gridq.grid.model import Grid
 from gridq.grid.read import Case, read_net
-from gridq.options import require_choice, require_given
 from gridq.problems.on_grid.forts import Forts
 from gridq.problems.on_grid.links import find_bus, links
 from gridq.problems.on_grid.observability import Observer
@@ -23,6 +20,9 @@ from gridq.problems.result import Placement, Site
 from gridq.problems.solving import Solvers
 from gridq.problems.twins.shapes import Cover
 from gridq.quantum.result import DryRun
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
+from gridq.support.options import require_choice, require_given
 
 
 @dataclass(frozen=True)

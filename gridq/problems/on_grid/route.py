@@ -37,6 +37,8 @@ def route(case: Case, given: tuple[Any, ...], weight: str, include_open: bool, r
         return _ANY_SOURCE if text.lower() == "source" and not named else find_bus(grid, text, "--pair")
 
     def nearest_source(to: int) -> int:
+        if to == _ANY_SOURCE:
+            raise InputError("--pair: only one end can be 'source'")
         graph = nx.MultiGraph((a, b, {"weight": weights[branch]}) for a, b, branch in joined)
         distance = nx.single_source_dijkstra_path_length(graph, to) if to in graph else {}
         if not (reached := [source for source in grid.sources.bus.tolist() if source in distance]):

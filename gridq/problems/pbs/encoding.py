@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats, Ints
 from gridq.errors import TooLargeError
 from gridq.problems.problem import Encoding
 from gridq.problems.request import Request
 from gridq.quantum.ansatz import MOST_SIMULATED_STATES, OneHot, Qubits
 from gridq.quantum.backends.interface import Samples
 from gridq.quantum.polynomial import Polynomial
+from gridq.support.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

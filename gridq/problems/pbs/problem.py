@@ -9,11 +9,11 @@ from typing import ClassVar
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from gridq.arrays import Bools, Floats, Ints
-from gridq.clock import Deadline
 from gridq.mip import Model, total
 from gridq.problems.problem import Answer, Encoding, Problem
 from gridq.problems.request import PBS_MIXERS, Request
+from gridq.support.arrays import Bools, Floats, Ints
+from gridq.support.clock import Deadline
 
 _MOST_MIP_VARIABLES = 200_000
 
@@ -113,12 +113,16 @@ class Pbs(Problem):
         for family in self.families:
             for site in sites:
                 model.require(total(at[part][site] for part in family) <= 1)
-        model.minimise(total(costs))
+        # HiGHS's tolerances are absolute, so costs are counted in thousandths of a lower bound.
+        cheapest = self.transport[1:, ~np.eye(self.sites, dtype=bool)].min(axis=1).sum()
+        unit = 1e-3 * (cheapest or self.transport[self.transport > 0].min(initial=1))
+        model.minimise(total(costs) * (1 / unit))
         outcome = model.solve(deadline)
         if not outcome.solutions:
-            return Answer(None, outcome.bound, notes=("The time ran out before it had a solution.",))
+            return Answer(None, outcome.bound * unit, notes=("The time ran out before it had a solution.",))
         found = [[model.value(outcome.solutions[0], each) for each in row] for row in at]
-        return Answer(np.argmax(found, axis=1), outcome.bound)
+        solution = np.argmax(found, axis=1)
+        return Answer(solution, self.cost(solution) if outcome.finished else outcome.bound * unit)
 
     def encode(self, request: Request, rng: np.random.Generator, most_qubits: int | None) -> Encoding:
         from gridq.problems.pbs.encoding import PbsEncoding

@@ -9,7 +9,7 @@ from typing import Any
 from gridq.errors import InputError
 from gridq.problems.instances import Breakdown, Formula, Graph, Sets
 from gridq.problems.readers import documents, lines
-from gridq.text import parse_json, read_text
+from gridq.support.text import parse_json, read_text
 
 _READERS: dict[type, tuple[Any, Any]] = {
     Graph: (documents.graph, lines.graph),

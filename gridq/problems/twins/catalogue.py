@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from itertools import combinations, product
 from typing import Any
 
-from gridq.arrays import Bools
 from gridq.errors import InputError
 from gridq.problems.instances import Formula, Graph, Sets
 from gridq.problems.twins.shapes import Cover, Matching, MaximalMatching, Packing, Twin
+from gridq.support.arrays import Bools
 
 Built = tuple[Twin, Sequence[Any]]
 _MOST_PAIRS = 2_000_000

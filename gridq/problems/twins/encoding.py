@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats
 from gridq.errors import TooLargeError
 from gridq.problems.problem import Encoding
 from gridq.problems.request import Request
 from gridq.quantum.ansatz import MOST_SIMULATED_STATES
 from gridq.quantum.backends.interface import Samples
 from gridq.quantum.light_cones import LightCones
+from gridq.support.arrays import Bools, Floats
 
 if TYPE_CHECKING:
     from gridq.problems.twins.shapes import Twin
@@ -23,10 +23,8 @@ _MOST_REPAIRED_STATES = 2**16
 
 
 def encode_twin(twin: Twin, request: Request, rng: np.random.Generator) -> TwinEncoding:
-    if not 0 < twin.items <= MOST_QUBITS:
-        raise TooLargeError(
-            f"QAOA takes 1 to {MOST_QUBITS:,} qubits, but there are {twin.items:,} things to choose from"
-        )
+    if twin.items > MOST_QUBITS:
+        raise TooLargeError(f"QAOA takes {MOST_QUBITS:,} qubits, but there are {twin.items:,} things to choose from")
     return TwinEncoding(twin, request.penalty or PENALTY if request.penalised else None, rng)
 
 

@@ -15,14 +15,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats
-from gridq.clock import Deadline
 from gridq.errors import TooLargeError
 from gridq.mip import Model, Variable, total
 from gridq.problems.problem import Answer, Encoding, Problem
 from gridq.problems.request import Request
 from gridq.quantum.ansatz import FlippedQubits, Qubits
 from gridq.quantum.polynomial import Polynomial
+from gridq.support.arrays import Bools, Floats
+from gridq.support.clock import Deadline
 
 _MOST_CONFLICTS = 100_000
 
@@ -61,6 +61,10 @@ class Twin(Problem):
         sums = [columns[group].sum(axis=0, dtype=np.int32) for group in self.groups]
         return np.array(sums, np.int32).reshape(len(self.groups), len(chosen))
 
+    @property
+    def is_settled(self) -> bool:
+        return not self.items
+
     def size(self, solution: Bools) -> int:
         return int(solution.sum())
 
@@ -85,7 +89,7 @@ class Twin(Problem):
         return model, chosen
 
     def solve(self, method: str, deadline: Deadline) -> Answer:
-        if not self.items:
+        if self.is_settled:
             return Answer(np.zeros(0, bool), 0)
         model, chosen = self.model()
         outcome = model.solve(deadline)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from gridq import clock
 from gridq.errors import InputError
-from gridq.files import make_folder
 from gridq.quantum.backends.interface import Backend
 from gridq.quantum.settings import QuantumSettings
+from gridq.support import clock
+from gridq.support.files import make_folder
 
 
 def open_backend(settings: QuantumSettings, seed: int) -> Backend:

@@ -17,13 +17,13 @@ import qiskit_ibm_runtime as runtime
 from qiskit import QuantumCircuit
 from qiskit_ibm_runtime.accounts import AccountNotFoundError, InvalidAccountError
 
-from gridq import clock
-from gridq.clock import Deadline
 from gridq.errors import BackendError, GridqError, InputError
 from gridq.quantum.backends.circuit import CircuitBackend, split_into_jobs
 from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, Samples, Size, Task
 from gridq.quantum.backends.records import JobRecord, JobRecords
 from gridq.quantum.settings import QuantumSettings
+from gridq.support import clock
+from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats, Ints
-from gridq.clock import Deadline
 from gridq.quantum.ansatz import Ansatz, CircuitAnsatz
 from gridq.quantum.settings import QuantumSettings
+from gridq.support.arrays import Bools, Floats, Ints
+from gridq.support.clock import Deadline
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -114,6 +114,16 @@ class Backend(ABC):
     @abstractmethod
     def sample(self, tasks: list[Task], shots: int, deadline: Deadline) -> list[Samples]:
         """The tasks are independent, so they share a job. At the deadline, a local backend may return fewer."""
+
+    def account(self) -> dict[str, Any]:
+        """Its own fields of a `Sampling`."""
+        job_ids = None if self.device_seconds is None else tuple(self.job_ids)
+        return {
+            "backend": self.settings.backend,
+            "device": self.device,
+            "job_ids": job_ids,
+            "device_seconds": self.device_seconds,
+        }
 
     def _export(self, circuit: QuantumCircuit) -> None:
         from gridq.quantum.circuits import export

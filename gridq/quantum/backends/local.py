@@ -16,12 +16,12 @@ from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_reado
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from gridq import clock
-from gridq.clock import Deadline
 from gridq.errors import BackendError, InputError
 from gridq.quantum.backends.circuit import CircuitBackend
 from gridq.quantum.backends.interface import Samples, Task
 from gridq.quantum.settings import QuantumSettings
+from gridq.support import clock
+from gridq.support.clock import Deadline
 
 _STATE_VECTOR_QUBITS, _NOISY_STATE_VECTOR_QUBITS, _DENSITY_MATRIX_QUBITS = 24, 16, 10
 BOND_DIMENSION, NOISY_BOND_DIMENSION = 32, 4
@@ -50,7 +50,8 @@ class Aer(CircuitBackend):
             options |= {"method": "matrix_product_state", "matrix_product_state_max_bond_dimension": bond}
             label = f"matrix_product_state, bond dimension {bond}"
         # With noise, these methods run the circuit anew for each shot, so they go in steps that a deadline can stop.
-        step = shots if not noise or label == "density_matrix" else 64 if label == "statevector" else 1
+        stepped = {"statevector": 64 if len(physical) < 12 else 4, "density_matrix": shots}
+        step = stepped.get(label, 1) if noise else shots
         simulator, counts = AerSimulator(**options), Counter[str]()
         for done in range(0, shots, step):
             if done and deadline.expired():

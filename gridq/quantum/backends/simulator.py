@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from gridq.clock import Deadline
 from gridq.quantum.ansatz import MOST_SIMULATED_STATES, CircuitAnsatz, Qubits
 from gridq.quantum.backends.interface import Backend, Needs, QaoaTask, Samples, Size, Task
 from gridq.quantum.mps import sample_mps
+from gridq.support.clock import Deadline
 
 
 class Simulator(Backend):

@@ -6,11 +6,11 @@ from itertools import combinations
 
 import numpy as np
 
-from gridq.arrays import Ints
-from gridq.clock import Deadline
-from gridq.graphs import incidence
 from gridq.mip import Model, total
 from gridq.quantum.qssa.graph import Graph
+from gridq.support.arrays import Ints
+from gridq.support.clock import Deadline
+from gridq.support.graphs import incidence
 
 
 def by_enumeration(graph: Graph, largest: bool) -> Ints:

@@ -14,8 +14,8 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import StatePreparation
 
-from gridq.arrays import Floats, Ints
 from gridq.quantum.qssa.graph import Graph
+from gridq.support.arrays import Floats, Ints
 
 
 class Wires:

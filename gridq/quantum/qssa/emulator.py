@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import zeta
 
-from gridq.arrays import Floats
 from gridq.quantum.qssa.graph import Graph
+from gridq.support.arrays import Floats
 
 MOST_SETS = 5_000_000
 

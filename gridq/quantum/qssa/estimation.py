@@ -10,9 +10,9 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import IntegerComparatorGate, QFTGate
 from qiskit_aer import AerSimulator
 
-from gridq.arrays import Complexes, Floats
 from gridq.quantum.qssa.distance import Wires, basic, code_of, distance_circuit, flip_if, state_circuit
 from gridq.quantum.qssa.graph import Graph
+from gridq.support.arrays import Complexes, Floats
 
 
 def _negate_if(circuit: QuantumCircuit, wires: Sequence[int], value: int) -> None:

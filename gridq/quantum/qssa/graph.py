@@ -9,8 +9,8 @@ from itertools import combinations as pairs
 
 import numpy as np
 
-from gridq.arrays import Floats, Ints, ReadOnlyArrays
-from gridq.combinations import combinations
+from gridq.support.arrays import Floats, Ints, ReadOnlyArrays
+from gridq.support.combinations import combinations
 
 
 def bits_of(count: int) -> int:

@@ -8,10 +8,10 @@ from itertools import combinations
 import numpy as np
 from qiskit import QuantumCircuit
 
-from gridq.arrays import Floats
 from gridq.quantum.backends.interface import CircuitTask, Samples, Task
 from gridq.quantum.qssa.distance import Wires, amplitudes, state_circuit
 from gridq.quantum.qssa.graph import Graph
+from gridq.support.arrays import Floats
 
 
 def tasks_for(graph: Graph, vector: Floats | None = None) -> list[Task]:

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from gridq.arrays import Floats
-from gridq.clock import Deadline
 from gridq.quantum.qssa.graph import Graph
+from gridq.support.arrays import Floats
+from gridq.support.clock import Deadline
 
 
 class Amplifier(Protocol):

@@ -15,13 +15,13 @@ from itertools import product
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats
-from gridq.clock import Deadline
 from gridq.grid.limits import Limits
 from gridq.mip import Model, Variable, total
 from gridq.reconfiguration.branch_flow.ranges import Ranges
 from gridq.reconfiguration.mdst.chain_mip import Arc, nearby_trees, require_connection
 from gridq.reconfiguration.problem import Problem
+from gridq.support.arrays import Bools, Floats
+from gridq.support.clock import Deadline
 
 _LOSS_UNITS = 100.0
 

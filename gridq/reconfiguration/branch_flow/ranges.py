@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridq.arrays import Complexes, Floats
 from gridq.grid.batch import BatchFlow
 from gridq.grid.limits import TOLERANCE, Limits
 from gridq.reconfiguration.network import Network
 from gridq.reconfiguration.problem import Problem
+from gridq.support.arrays import Complexes, Floats
 
 
 def obstacle(problem: Problem) -> str | None:

@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from gridq.arrays import Bools, Floats, Ints
-from gridq.clock import Deadline
 from gridq.reconfiguration.mdst.instance import Mdst
 from gridq.reconfiguration.mdst.reduction import Reduction, reduce
+from gridq.support.arrays import Bools, Floats, Ints
+from gridq.support.clock import Deadline
+from gridq.support.compiled import kernel
 
 # Temperatures, in units of the loss a loop.
 _HOT, _WARM, _COLD = 0.5, 0.003, 2e-4
@@ -26,7 +26,7 @@ class Found(NamedTuple):
     tree: Bools
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def remember(pool_key: Floats, pool_hash: Ints, key: float, identity: int) -> int:
     """Make room for a state among the best few distinct ones; returns its slot, or -1."""
     slot = int(np.argmax(pool_key))
@@ -36,7 +36,7 @@ def remember(pool_key: Floats, pool_hash: Ints, key: float, identity: int) -> in
     return slot
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@kernel(fastmath={"contract", "reassoc"})
 def _sweep(
     ends: Ints,
     r: Floats,

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats
-from gridq.clock import Deadline
-from gridq.graphs import components
 from gridq.mip import Model, Variable, total
 from gridq.reconfiguration.mdst.instance import Exchanges, Mdst, cycle_matrix
 from gridq.reconfiguration.mdst.reduction import Chain, find_chains
+from gridq.support.arrays import Bools, Floats
+from gridq.support.clock import Deadline
+from gridq.support.graphs import components
 
 _LOSS_UNITS = 100.0  # the start's loss in the MIP, which keeps its figures well above HiGHS's tolerances
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridq.arrays import Bools, Floats, Ints, ReadOnlyArrays
-from gridq.graphs import Tree, components
+from gridq.support.arrays import Bools, Floats, Ints, ReadOnlyArrays
+from gridq.support.graphs import Tree, components
 
 UNLIMITED = 2**40
 

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from gridq.arrays import Bools, Ints, ReadOnlyArrays
-from gridq.graphs import components, incidence
 from gridq.reconfiguration.mdst.instance import Mdst, cycle_matrix
+from gridq.support.arrays import Bools, Ints, ReadOnlyArrays
+from gridq.support.graphs import components, incidence
 
 
 @dataclass(frozen=True, eq=False)

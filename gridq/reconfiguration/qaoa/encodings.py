@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridq.arrays import Bools, Complexes, Floats, Ints
 from gridq.quantum.ansatz import MOST_SIMULATED_STATES, Ansatz, CircuitAnsatz, OneHot, Qubits
 from gridq.quantum.polynomial import Polynomial
 from gridq.quantum.qaoa import Qaoa
@@ -18,6 +17,7 @@ from gridq.reconfiguration.mdst.reduction import Reduction
 from gridq.reconfiguration.qaoa.product import Product
 from gridq.reconfiguration.qaoa.subtree import Subtrees
 from gridq.reconfiguration.qaoa.trees import TreeSpace, tree_space
+from gridq.support.arrays import Bools, Complexes, Floats, Ints
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridq.clock import Deadline
 from gridq.quantum.ansatz import CircuitAnsatz
 from gridq.quantum.backends.interface import Backend
 from gridq.quantum.result import DryRun
@@ -17,6 +16,7 @@ from gridq.reconfiguration.qaoa.subtree import Subtrees
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.result import EncodingSize
 from gridq.reconfiguration.solvers.qaoa import make_tasks, most_passes, shots_for
+from gridq.support.clock import Deadline
 
 _PRODUCT_FORMS = (("x", False), ("xy", False), ("grover", False), ("grover-register", False), ("x", True))
 _MOST_LOOPS = 300  # past any device

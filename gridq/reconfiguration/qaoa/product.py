@@ -11,9 +11,9 @@ from itertools import combinations
 
 import numpy as np
 
-from gridq.arrays import Bools, Floats, Ints
 from gridq.quantum.polynomial import Polynomial
 from gridq.reconfiguration.mdst.instance import Exchanges, Mdst, cycle_matrix
+from gridq.support.arrays import Bools, Floats, Ints
 
 WIDE_FROM_LOOPS = 64
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridq.arrays import Bools
 from gridq.quantum.backends.interface import Backend
 from gridq.reconfiguration.mdst.reduction import Reduction, count_trees, reduce
 from gridq.reconfiguration.qaoa.encodings import Encoded, encode_product, encode_subtrees, encode_trees
@@ -16,6 +15,7 @@ from gridq.reconfiguration.qaoa.scheme import Scheme
 from gridq.reconfiguration.qaoa.subtree import Subtrees
 from gridq.reconfiguration.qaoa.trees import tree_space
 from gridq.reconfiguration.qaoa.windows import tree_window
+from gridq.support.arrays import Bools
 
 # The most trees in a whole space and in a window. A loop move pairs far more states than a rotation does.
 TREE_BUDGET = {"rotation": (100_000, 4_000), "loop": (5_000, 1_000)}

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridq.arrays import Bools, Ints
-from gridq.graphs import Tree, components
 from gridq.quantum.polynomial import Polynomial
 from gridq.reconfiguration.mdst.instance import Mdst
+from gridq.support.arrays import Bools, Ints
+from gridq.support.graphs import Tree, components
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gridq.arrays import Floats
 from gridq.quantum.backends.interface import Backend, Samples
 from gridq.quantum.qaoa import Quality
 from gridq.reconfiguration.qaoa.encodings import Encoded
 from gridq.reconfiguration.qaoa.scheme import Scheme
 from gridq.reconfiguration.result import Distribution, QuantumRun
+from gridq.support.arrays import Floats
 
 
 class Tally:
@@ -75,8 +75,7 @@ class Tally:
             key: float(np.mean([each[key] for each in qualities])) for key in (qualities[0] if qualities else ())
         }
         return QuantumRun(
-            backend=backend.settings.backend,
-            device=backend.device,
+            **backend.account(),
             mixer=scheme.mixer,
             encoding=scheme.encoding,
             start=scheme.start,
@@ -86,8 +85,6 @@ class Tally:
             windows=self.windows,
             p_uniform_feasible=float(np.mean(self._uniform_feasible)) if qualities else None,
             dropped_samples=self._dropped,
-            job_ids=tuple(backend.job_ids) if backend.device_seconds is not None else None,
-            device_seconds=backend.device_seconds,
             distribution=self._distribution[1],
             **(sizes | means),
         )

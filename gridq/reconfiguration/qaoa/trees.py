@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from gridq.arrays import Bools, Floats, Ints, ReadOnlyArrays
-from gridq.graphs import incidence, walk
 from gridq.quantum.mixers import PartialSwaps
 from gridq.reconfiguration.mdst.instance import Mdst
+from gridq.support.arrays import Bools, Floats, Ints, ReadOnlyArrays
+from gridq.support.compiled import kernel
+from gridq.support.graphs import incidence, walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ def tree_space(mdst: Mdst, start: Bools, most: int, whole_loops: bool = False) -
     return TreeSpace(open_edges, loss + mdst.constant, PartialSwaps(moves[order, 1:]), gates, len(start))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _explore(
     ends: Ints,
     first: Ints,

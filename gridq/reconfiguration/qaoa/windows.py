@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from gridq.arrays import Bools, Floats
 from gridq.reconfiguration.mdst.instance import Mdst, cycle_matrix
 from gridq.reconfiguration.mdst.reduction import Reduction, reduce
+from gridq.support.arrays import Bools, Floats
 
 
 def coupling(mdst: Mdst, cycles: sparse.csr_array) -> Floats:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gridq.arrays import Bools
-from gridq.clock import Deadline
 from gridq.reconfiguration.limit_search import search_within_limits
 from gridq.reconfiguration.mdst.annealing import anneal
 from gridq.reconfiguration.polish import polish
 from gridq.reconfiguration.problem import Answer, Problem
 from gridq.reconfiguration.request import Request
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
 
 _STEERING_ROUNDS = 12
 _MANY_LOOPS = 10

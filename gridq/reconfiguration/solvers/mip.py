@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridq.arrays import Bools
-from gridq.clock import Deadline
 from gridq.grid.limits import Limits
 from gridq.reconfiguration.branch_flow.model import BranchFlowMip
 from gridq.reconfiguration.branch_flow.ranges import find_ranges, obstacle
@@ -17,6 +15,8 @@ from gridq.reconfiguration.polish import choose_ends, polish
 from gridq.reconfiguration.problem import Answer, Bound, Problem
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.result import PROVED_GAP
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
 
 _MOST_BRANCH_FLOW_NODES = 3_000  # PuLP takes about a second to write this many
 

@@ -6,8 +6,6 @@ import logging
 
 import numpy as np
 
-from gridq.arrays import Bools
-from gridq.clock import Deadline
 from gridq.errors import BackendError
 from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, QaoaTask, Samples, Task
 from gridq.quantum.training import train
@@ -19,6 +17,8 @@ from gridq.reconfiguration.qaoa.rounds import rounds, whole_space
 from gridq.reconfiguration.qaoa.scheme import Scheme
 from gridq.reconfiguration.qaoa.tally import Tally
 from gridq.reconfiguration.request import Request
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
 

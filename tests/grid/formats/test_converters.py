@@ -71,6 +71,29 @@ def test_opendss_keeps_ties_generators_and_ratios(script, bases):
     assert sorted(each.name for each in script(text).parent.iterdir()) == ["Master.DSS", "link.dss", "parts"]
 
 
+REGULATOR = "New Transformer.R{0} phases=1 buses=[d.{0} e.{0}] kvs=[6.35 6.35] kvas=[2000 2000]"
+REGULATOR += " xhl=.01 %loadloss=.01 taps=[1 1.05]\n"
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        "".join(map(REGULATOR.format, "123")) + "New Load.E bus1=e kv=11 kw=500 vmaxpu=1.2",
+        "New Line.t2 a d cable 1 units=km\nNew Recloser.r monitoredobj=line.t2\n~ state=open",
+        "New Vsource.spare bus1=d basekv=11\nOpen Vsource.spare 1",
+        "".join(f"New Line.p{n} d.{n} e.{n} phases=1 switch=yes\n" for n in "123") + "New Load.E bus1=e kv=11 kw=500",
+        "Set year=10 %growth=5\nLoad.B.status=fixed",
+    ],
+    ids=["regulators", "recloser", "open source", "a switch a phase", "growth"],
+)
+def test_opendss_agrees_on_the_loss_and_the_topology(script, more):
+    path = script(FEEDER.replace("Set VoltageBases", more + "\nSet VoltageBases"))
+    plan = gridq.reconfigure(path, method="anneal", max_actions=0, no_limits=True)  # refused unless it is radial
+    assert plan.before.loss_kw == pytest.approx(
+        float(re.search(r"a loss of ([\d.]+) kW", plan.warnings[0])[1]), rel=0.01
+    )
+
+
 def test_a_circuit_that_opendss_saved(script, tmp_path):
     from pandapower.converter.opendss.from_dss import dss
 
@@ -188,6 +211,6 @@ def test_a_simbench_code():
 
 
 def test_a_missing_extra_is_named(script, monkeypatch):
-    monkeypatch.setattr("gridq.extras.find_spec", lambda name: None)
+    monkeypatch.setattr("gridq.support.extras.find_spec", lambda name: None)
     with pytest.raises(gridq.InputError, match=r"pip install 'gridq\[opendss\]'"):
         gridq.inspect(script(FEEDER))

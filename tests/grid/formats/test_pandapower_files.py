@@ -18,7 +18,7 @@ import pytest
 from pandapower import control, timeseries
 
 import gridq
-import gridq.text
+import gridq.support.text
 from tests.grids import CASES, feeder
 
 TEXT = (CASES / "case33bw.json").read_text()
@@ -45,7 +45,7 @@ def test_one_grid_gives_one_plan(case33, tmp_path, run):
 
 def test_a_workbook_as_people_edit_it(tmp_path):
     net = ring()
-    net.line["name"] = ["007", "NA", "Süd"]
+    net.line["name"] = ["007", "NA", "[pv_module Süd]"]
     pp.to_excel(net, str(path := tmp_path / "grid.xlsx"))
     book = openpyxl.load_workbook(path)
     column = {cell.value: cell.column for cell in book["line"][1]}
@@ -63,6 +63,10 @@ def test_a_workbook_as_people_edit_it(tmp_path):
     book["LINE "].cell(6, column["to_bus"], 1.5)
     book.save(path)
     with pytest.raises(gridq.InputError, match=r"in_service of line:0 must be true or false \(and 1 more"):
+        gridq.inspect(path)
+    book["load"].title = "Loads"
+    book.save(path)
+    with pytest.raises(gridq.InputError, match="has a table 'loads', but pandapower's name for it is 'load'"):
         gridq.inspect(path)
 
 
@@ -85,6 +89,18 @@ def test_json_values_that_pandas_would_bend(column, value, tmp_path):
     (tmp_path / "grid.json").write_text(with_table(set_cell(column, value)))
     with pytest.raises(gridq.InputError, match=f"{column} of line:0"):
         gridq.inspect(tmp_path / "grid.json")
+
+
+def test_a_name_that_looks_like_a_tag_is_text(tmp_path):
+    (tmp_path / "grid.json").write_text(with_table(set_cell("name", '["A" pv_module')))
+    assert gridq.read_grid(tmp_path / "grid.json").line.name[0] == '["A" pv_module'
+
+
+def test_a_tap_that_pandapower_would_ignore():
+    net = pp.from_json(str(CASES / "mv_oberrhein.json"))
+    net.trafo["tap_side"] = "HV"
+    with pytest.raises(gridq.InputError, match=r"tap_side of trafo:114, trafo:142 is 'HV', but must be one of hv"):
+        gridq.inspect(net)
 
 
 def test_a_file_in_the_layout_of_version_1_6(tmp_path):
@@ -202,7 +218,7 @@ def test_caps_on_size(tmp_path, monkeypatch):
         file.truncate(2**31)
     with pytest.raises(gridq.InputError, match="is over 1 GiB"):
         gridq.inspect(tmp_path / "huge.json")
-    for module in ("gridq.text", "gridq.grid.formats.source"):
+    for module in ("gridq.support.text", "gridq.grid.formats.source"):
         monkeypatch.setattr(f"{module}.MOST_BYTES", 10**5)
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b" " * 10**6))
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:

@@ -15,8 +15,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from gridq.errors import GridqError, InputError, SolverError
-from gridq.extras import require_extra
-from gridq.options import require_whole
+from gridq.support.extras import require_extra
+from gridq.support.options import require_whole
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")

@@ -1,12 +1,12 @@
 """Graph routines over edge arrays, for work that repeats too often for networkx."""
 
 import numpy as np
-from numba import njit
 
-from gridq.arrays import Bools, Floats, Ints
+from gridq.support.arrays import Bools, Floats, Ints
+from gridq.support.compiled import kernel
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _find(leader: Ints, node: int) -> int:
     while leader[node] != node:
         leader[node] = leader[leader[node]]
@@ -14,7 +14,7 @@ def _find(leader: Ints, node: int) -> int:
     return node
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _join(nodes: int, ends: Ints) -> tuple[Ints, Bools]:
     leader = np.arange(nodes)
     joins = np.zeros(len(ends), np.bool_)
@@ -55,7 +55,7 @@ def incidence(nodes: int, ends: Ints) -> tuple[Ints, Ints]:
     return first, np.argsort(ends.ravel(), kind="stable") // 2
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def walk(ends: Ints, first: Ints, edges: Ints, closed: Bools, order: Ints, parent: Ints, feeder: Ints) -> int:
     """Breadth-first search from node 0 over closed edges; returns how many nodes it put in `order`.
 
@@ -98,9 +98,12 @@ class Tree:
         """For each node, the sum of `values` (a row a node) over its subtree."""
         return _sum_below(self.order, self.parent, np.array(values, dtype=float, order="C"))
 
-    def product_above(self, by_node: Floats) -> Floats:
-        """For each node, the product over it and its ancestors."""
-        return _product_above(self.order, self.parent, np.array(by_node, dtype=float))
+    def through_ratios(self, ratio: Floats) -> Floats:
+        """Each node's level, from 1 at the root, when an edge's end 0 is `ratio` times its end 1."""
+        nodes, gain = self.order[1:], np.ones(len(self.parent))
+        edges = self.feeder[nodes]
+        gain[nodes] = np.where(self.ends[edges, 1] == nodes, 1 / ratio[edges], ratio[edges])
+        return _product_above(self.order, self.parent, gain)
 
     def ancestor_at(self, depth: int) -> Ints:
         """For each node, itself or its ancestor at this depth; -1 for those nearer the root, or not reached."""
@@ -127,7 +130,7 @@ class Tree:
         return left, right
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _sum_below(order: Ints, parent: Ints, values: np.ndarray) -> np.ndarray:
     for position in range(len(order) - 1, 0, -1):
         node = order[position]
@@ -136,14 +139,14 @@ def _sum_below(order: Ints, parent: Ints, values: np.ndarray) -> np.ndarray:
     return values
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _product_above(order: Ints, parent: Ints, values: Floats) -> Floats:
     for node in order[1:]:
         values[node] *= values[parent[node]]
     return values
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _descend(order: Ints, parent: Ints, level: int) -> tuple[Ints, Ints]:
     depth, ancestor = np.zeros(len(parent), np.int64), np.full(len(parent), -1)
     for node in order[1:]:

@@ -3,9 +3,9 @@
 from math import comb
 
 import numpy as np
-from numba import njit
 
-from gridq.arrays import Ints
+from gridq.support.arrays import Ints
+from gridq.support.compiled import kernel
 
 
 def combinations(n: int, x: int, first: int, count: int) -> Ints:
@@ -20,7 +20,7 @@ def combinations(n: int, x: int, first: int, count: int) -> Ints:
     return _following(n, np.array(start, np.int64), count)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _following(n: int, current: Ints, count: int) -> Ints:
     x = len(current)
     rows = np.empty((count, x), np.int64)

@@ -1,0 +1,63 @@
+"""What may be claimed of a chosen state: its status, its feasibility and its proof."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridq.reconfiguration.choice import Choice
+from gridq.reconfiguration.figures import Assessment
+from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.result import PROVED_GAP, Figures, Proof
+from gridq.reconfiguration.study import Study
+from gridq.support.arrays import Bools
+
+
+def status_of(study: Study, problem: Problem, after: Figures, state: Bools) -> str:
+    network, grid = problem.network, study.grid
+    if after.violations or not after.converged:
+        return "limits_violated"
+    if grid.load_mw[study.served & ~grid.supplied(state)].any():
+        return "partly_restored"
+    if (grid.supplied(state) & problem.judge.restorable).any():
+        return "restored"
+    if (network.closed_in_base & ~problem.start).any():
+        return "made_radial"
+    return "improved" if network.switching.actions(state) else "unchanged"
+
+
+def feasibility_of(study: Study, choice: Choice, after: Figures) -> str:
+    if not study.limits.any:
+        return "not_checked"
+    if not after.violations:
+        return "within_limits"
+    problem = choice.scope.problem
+    network, limits = problem.network, study.limits
+    # A source holds its own bus, whatever is switched; and a grid with no choice has been tried in full.
+    held_pu, bus = np.abs(study.grid.sources.voltage_pu), study.grid.sources.bus
+    source_outside = ((held_pu < limits.vmin_pu[bus] - 1e-7) | (held_pu > limits.vmax_pu[bus] + 1e-7)).any()
+    no_choice = not network.closed_shunt_pu.any() and not problem.nominal.core.loops
+    by_search = no_choice or study.request.max_actions == 0 or any(each.answer.infeasible for each in choice.attempts)
+    # A proof covers one set of supplied buses, and a restoration could have chosen another.
+    return "proved_infeasible" if source_outside or (by_search and not problem.judge.restorable.any()) else "none_found"
+
+
+def proof_of(problem: Problem, choice: Choice, found: Assessment, certify: bool, warnings: list[str]) -> Proof | None:
+    answer = next((each.answer for each in choice.attempts if each.answer.bound), None)
+    if answer is None or answer.bound is None or found.mean_loss_kw is None:
+        return None
+    model, lower_kw = answer.bound.model, answer.bound.lower_kw
+    value_kw = found.mean_loss_kw if model == "ac" else problem.nominal_loss_kw(choice.state)
+    if lower_kw > value_kw + 1e-4 * abs(value_kw) + 1e-9:
+        warnings.append("The MIP's bound came out above the plan's own loss, so it is wrong and was dropped.")
+        return None
+    notes = []
+    if certify and model != "ac":
+        notes.append(f"The AC loss is not bounded by the branch-flow model: {answer.obstacle}.")
+        warnings.append(f"{notes[0]} The bound is in the MDST+ model.")
+    if problem.judge.periods.factors is not None:
+        notes.append("Both figures are means over the profile.")
+    if problem.judge.restorable.any():
+        notes.append("It holds for plans that supply the same buses.")
+    lower_kw = max(0.0, min(lower_kw, value_kw))
+    gap = 1 - lower_kw / value_kw if value_kw > 1e-9 else 0.0
+    return Proof(model, float(lower_kw), float(value_kw), float(gap), bool(gap <= PROVED_GAP), " ".join(notes) or None)

@@ -56,7 +56,7 @@ def contingency(
 
     \b
     Example:
-      gridq contingency cases/case39.json -x 2 --report outages.html
+      gridq contingency sample:case39 -x 2 --report outages.html
     """
     from gridq.report import to_csv, to_html, to_text
 

@@ -23,7 +23,7 @@ def inspect(case: Path, json_file: Path | None, **options: Any) -> int:
 
     \b
     Example:
-      gridq inspect cases/case33bw.json
+      gridq inspect sample:case33bw
     """
     from gridq.grid.check import FaultyGridError
     from gridq.report import to_text
@@ -53,7 +53,7 @@ def convert(case: Path, target: Path | None, output: Path | None) -> int:
 
     \b
     Example:
-      gridq convert cases/feeder.m feeder.json
+      gridq convert sample:mv_oberrhein grid.json
     """
     if bool(target) == bool(output):
         raise InputError("give one file to write, as in: gridq convert feeder.m feeder.json")

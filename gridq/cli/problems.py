@@ -67,7 +67,7 @@ def place(case: Path, **options: Any) -> int:
 
     \b
     Example:
-      gridq place cases/case39.json --device pmu --existing 15 --report pmus.html
+      gridq place sample:case39 --device pmu --existing 15 --report pmus.html
     """
     return _run(gridq.place, case, options)
 
@@ -84,7 +84,7 @@ def maintenance(case: Path, **options: Any) -> int:
 
     \b
     Example:
-      gridq maintenance cases/case39.json --method mip
+      gridq maintenance sample:case39 --method mip
     """
     return _run(gridq.maintenance, case, options)
 
@@ -106,7 +106,7 @@ def route(case: Path, **options: Any) -> int:
 
     \b
     Example:
-      gridq route cases/case39.json --pair 0:15 --pair 4:25
+      gridq route sample:case39 --pair 0:15 --pair 4:25
     """
     return _run(gridq.route, case, options)
 

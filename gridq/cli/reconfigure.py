@@ -66,7 +66,7 @@ def reconfigure(
 
     \b
     Example:
-      gridq reconfigure cases/case33bw.json --max-actions 4 --report plan.html
+      gridq reconfigure sample:case33bw --max-actions 4 --report plan.html
     """
     if options["each_outage"] and save_net:
         raise InputError("--each-outage gives a table, not one grid to save; use --outage with --save-net")

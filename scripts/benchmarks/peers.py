@@ -97,7 +97,7 @@ def certify(folder):
 
 
 def qaoa(_):
-    """Random weights on a 3-regular graph: sparse, which suits Aer, and with no repeated cost, which would suit gridq."""
+    """Random weights on a 3-regular graph: sparse, which suits Aer, and without the repeated costs that suit gridq."""
     rng = np.random.default_rng(0)
     for width, name in ((20, "X mixer"), (24, "XY mixer, 8 registers of 3")):
         cost = Polynomial((pair, rng.normal()) for pair in nx.random_regular_graph(3, width, seed=0).edges)

@@ -93,5 +93,11 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 
 def test_help_loads_no_heavy_library():
-    program = "import sys, gridq.cli; print({'pandapower', 'numba', 'qiskit'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+    program = """
+import sys
+from gridq.cli import cli
+for name in ("--help", *cli.commands):
+    cli.main([name, "--help"], standalone_mode=False)
+print({'pandapower', 'numba', 'qiskit', 'numpy'} & set(sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split()[-1] == "set()"

@@ -195,11 +195,12 @@ def _blend(mdst: Mdst, a: Found, b: Found, rng: np.random.Generator, deadline: D
 def _anneal_part(mdst: Mdst, start: Bools, runs: int, rng: np.random.Generator, deadline: Deadline) -> list[Found]:
     best, hits = Found(mdst.loss(start), start), 0
     tolerance = 1e-9 * best.loss
-    for _ in range(runs):
-        for found in cool(mdst, best.tree, min(_SWEEPS, 60 * mdst.loops), _HOT, rng, deadline)[:1]:
+    for run in range(runs):
+        hot = _HOT * (1, 4)[run % 2]  # the hotter runs reach valleys that the others never leave theirs for
+        for found in cool(mdst, best.tree, min(_SWEEPS, 60 * mdst.loops), hot, rng, deadline)[:1]:
             record, best = best.loss, _blend(mdst, best, found, rng, deadline)
             hits = hits * (best.loss > record - tolerance) + (found.loss < best.loss + tolerance)
-        if hits == _ENOUGH_HITS:
+        if hits >= max(_ENOUGH_HITS, mdst.loops // 2):  # with many loops, the widest valley is often not the deepest
             break
     # Small parts have few trees, and a hot run lists the best of them; large ones need a cool run to stay near.
     nearby = cool(mdst, best.tree, 200, _WARM if mdst.loops > 8 else _HOT, rng, deadline)

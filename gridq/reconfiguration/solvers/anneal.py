@@ -12,6 +12,7 @@ from gridq.support.clock import Deadline
 
 _STEERING_ROUNDS = 12
 _MANY_LOOPS = 10
+_RUNS, _FEW_RUNS, _MOST_LONG_SEARCHES = 64, 12, 3
 
 
 def solve(problem: Problem, request: Request, rng: np.random.Generator, deadline: Deadline) -> Answer:
@@ -30,15 +31,20 @@ def _least_loss(
 ) -> tuple[Bools, bool]:
     """The best state that a search for low losses meets, and whether limits ruled out one with lower losses."""
     judge, network = problem.judge, problem.network
-    # A short search brings the currents near their final values, a long one finds the tree, and a last one follows
-    # the currents once more.
-    model = problem.refreshed(problem.start_state)
-    for runs in (2, 32 if model.core.loops <= 100 else 12, 0):
+    # A short search brings the currents near their final values, and a long one finds the tree. Trees that are nearly
+    # as good trade places when the currents change, so long ones follow while that pays, and last a look nearby.
+    model, before = problem.refreshed(problem.start_state), np.inf
+    long, small = (_RUNS, True) if model.core.loops <= 100 else (_FEW_RUNS, False)
+    searches = [2, long, 0]
+    for number, runs in enumerate(searches):
         trees = anneal(model, runs, rng, deadline)[: 1 if runs == 2 else max(3, judge.batch_size // 100)]
         states += (found := list(map(network.state, trees)))
         scores = judge.scores(states, deadline)
         lowest = min(range(len(states)), key=lambda position: scores[position].cost_kw)
         model = problem.refreshed(states[lowest] if np.isfinite(scores[lowest].cost_kw) else found[0])
+        if small and runs == long and number < _MOST_LONG_SEARCHES and scores[lowest].cost_kw < before:
+            searches.insert(-1, long)
+        before = scores[lowest].cost_kw
     best = polish(problem, judge.ranked(states, deadline)[0], deadline)
     return best, scores[lowest].violation > 0
 

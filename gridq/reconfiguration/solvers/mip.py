@@ -21,9 +21,12 @@ from gridq.support.clock import Deadline
 _MOST_BRANCH_FLOW_NODES = 3_000  # PuLP takes about a second to write this many
 
 
-def _gap(loops: int) -> float:
-    """Small models are solved outright; larger ones just past the gap at which a plan counts as proved."""
-    return 1e-5 if loops <= 6 else 0.8 * PROVED_GAP
+def _gap(loops: int, share: float = 0.8) -> float:
+    """Small models are solved outright; larger ones to a share of the gap at which a plan counts as proved.
+
+    MDST+ needs room to spare, since the plan is the best by AC power flow and may not be the model's own best.
+    """
+    return 1e-5 if loops <= 6 else share * PROVED_GAP
 
 
 def solve(
@@ -106,5 +109,5 @@ def _branch_flow_bound(problem: Problem, limits: Limits, best: Bools, deadline: 
     if (ranges.v2_low > ranges.v2_high).any():
         return incumbent_kw, best
     mip = BranchFlowMip(problem, limits, ranges, typical_kw / 1e3)
-    lower_kw = mip.lower_bound_kw(best, incumbent_kw, _gap(problem.nominal.core.loops), deadline)
+    lower_kw = mip.lower_bound_kw(best, incumbent_kw, _gap(problem.nominal.core.loops, 0.97), deadline)
     return lower_kw, choose_ends(problem, judge.ranked([best, *mip.states], deadline)[0], deadline)

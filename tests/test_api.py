@@ -1,0 +1,88 @@
+"""What planning tools rely on."""
+
+import json
+import logging
+import runpy
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pytest
+
+import gridq
+from gridq.quantum.ansatz import OneHot, Qubits
+from gridq.quantum.backends.interface import QaoaTask
+from gridq.quantum.polynomial import Polynomial
+from tests.grids import CASES
+
+RING = CASES / "feeder.m"
+
+
+@pytest.fixture(scope="module")
+def results():
+    return [
+        gridq.reconfigure(net := gridq.read_grid(RING), outage="line:1"),
+        gridq.reconfigure(net, each_outage=True),
+        gridq.reconfigure(net, dry_run=True),
+        gridq.inspect(net),
+        gridq.screen(net),
+        gridq.screen(net, method="qssa", dry_run=True),
+        gridq.place(net),
+        gridq.maintenance(net),
+        gridq.route(net, (10, 50), include_open=True),
+        gridq.solve("clique", CASES / "petersen.txt"),
+    ]
+
+
+def test_real_results_follow_the_shipped_schemas(results):
+    written = dict(runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "write_schemas.py"))["schemas"]())
+    assert {kind: gridq.schema(kind) for kind in written} == written, "run scripts/write_schemas.py"
+    assert {result.kind for result in results} == written.keys() - {"faults"}
+    for result in results:
+        found = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+        jsonschema.validate(found, gridq.schema(result.kind))
+        with pytest.raises(jsonschema.ValidationError):
+            jsonschema.validate(found | {"case": 3}, gridq.schema(result.kind))
+
+
+def test_every_table_is_a_frame(results):
+    for result in results:
+        for name in result.tables:
+            rows = result.to_dict()
+            for key in name.split("."):
+                rows = rows[key]
+            frame = result.to_frame(name)
+            assert len(frame) == len(rows)
+            assert not rows or list(frame) == list(rows[0])
+    plan, screening = results[0], results[4]
+    assert plan.to_frame().action.tolist() == [each.action for each in plan.actions]
+    assert screening.to_frame(True).equals(screening.to_frame(without_islands=True))
+    with pytest.raises(gridq.InputError, match="no table 'steps'; it has actions, savings"):
+        plan.to_frame("steps")
+
+
+def test_progress_is_heard_and_nothing_is_printed(capfd, caplog):
+    for study in (gridq.reconfigure, gridq.screen, gridq.place):
+        heard = []
+        study(RING, progress=heard.append)
+        assert heard[0].endswith("feeder.m")
+        assert len(heard) > 1
+    assert (tuple(capfd.readouterr()), caplog.records) == (("", ""), [])
+    with caplog.at_level(logging.INFO):
+        gridq.inspect(RING)
+    assert caplog.messages == heard[:1]
+
+
+def test_job_records_of_the_first_release_keep_their_names():
+    cost = Polynomial([((0,), 1.5), ((1, 2), -0.25), ((0, 1, 2, 3), 2.0)])
+    tasks = [QaoaTask(ansatz, np.zeros((2, 1))) for ansatz in (Qubits(cost, 4), OneHot(cost, (2, 2), "xy"))]
+    assert [task.fingerprint()[:16] for task in tasks] == ["ae1055ef9e9a51e1", "464ca0752911a1c2"]
+
+
+def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
+    from numba.core.caching import CacheImpl
+
+    from gridq.support.compiled import kernel
+
+    monkeypatch.setattr(CacheImpl, "_locator_classes", [])
+    assert kernel()(lambda value: 2 * value)(21) == 42

@@ -10,6 +10,14 @@ from gridq.support.results import Result
 from tests.grids import CASES
 
 
+@pytest.fixture(autouse=True, scope="session")
+def pandapower_without_numba():
+    """It would compile for many seconds in each process, to solve grids that take milliseconds."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pandapower.auxiliary._check_if_numba_is_installed", lambda *_: False)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def results_follow_their_schemas(monkeypatch):
     """Every result that a test turns into JSON is checked on the way."""

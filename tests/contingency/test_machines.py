@@ -42,11 +42,13 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(monkeypatch):
         assert not victims
 
 
+@pytest.mark.slow
 def test_each_outage_on_workers():
     case = CASES / "cigre_mv.json"
     assert gridq.reconfigure(case, each_outage=True, workers=2) == gridq.reconfigure(case, each_outage=True)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(tmp_path):
     pp.to_json(networks.case300(), str(case := tmp_path / "case300.json"))
     saved = tmp_path / "run" / "checkpoint.json"

@@ -97,7 +97,7 @@ def test_reconstruction_with_noise():
     assert found.qssa.two_qubit_gates > 100
 
 
-@pytest.mark.parametrize("largest", [True, False])
+@pytest.mark.parametrize("largest", [pytest.param(True, marks=pytest.mark.slow), False])
 def test_the_emulator_has_the_circuit_s_distribution(largest):
     graph, bits = graph_of("case4gs", 1 + (not largest)), 5 if largest else 3
     circuit, emulator = GateLevel(graph, bits, largest), Emulator(graph, bits, largest)

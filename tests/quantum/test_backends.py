@@ -35,7 +35,7 @@ def pinned(pattern, coupling=1e-3):
         ("aer", 6, "statevector"),
         ("aer", 40, "matrix_product_state"),
         ("fake:fez", 6, "density_matrix"),
-        ("fake:fez", 18, "matrix_product_state"),
+        pytest.param("fake:fez", 18, "matrix_product_state", marks=pytest.mark.slow),
     ],
 )
 def test_bit_order_survives_routing(name, width, simulation):

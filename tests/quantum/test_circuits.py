@@ -62,7 +62,9 @@ def test_product_circuits(seed, mixer, penalised, on_line):
 
 
 @pytest.mark.parametrize("penalised", [False, True])
-@pytest.mark.parametrize("number", range(9))
+@pytest.mark.parametrize(
+    "number", [0, 2, 3, 4, 5, 6, *(pytest.param(each, marks=pytest.mark.slow) for each in (1, 7, 8))]
+)
 def test_subtree_circuits(number, penalised):
     ansatz = encode_subtrees(small_cores(15, 9)[number], penalised, None).ansatz
     assert_same_state(ansatz, np.random.default_rng(number).normal(size=(2, 2)))

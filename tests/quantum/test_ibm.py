@@ -89,7 +89,7 @@ def test_a_lost_connection_is_resumed_and_shows_no_token(service, command, run, 
     assert quantum(run(*command, "--max-device-time", 5)[1])["job_ids"] == service.ids == ["job01", "job02"]
 
 
-@pytest.mark.parametrize("moment", ["submitted", "result"])
+@pytest.mark.parametrize("moment", ["submitted", pytest.param("result", marks=pytest.mark.slow)])
 def test_a_killed_process_pays_for_no_job_twice(service, command, run, moment):
     child = [sys.executable, "-m", "tests.quantum.stand_in", service.folder, moment, "job02", *command]
     killed = subprocess.run(list(map(str, child)), cwd=CASES.parent, capture_output=True, text=True, timeout=300)

@@ -72,6 +72,7 @@ def test_answers_use_the_files_ids(tmp_path):
         'sep=,\nSOURCE,TARGET,weight\n"1","2","0.5"\n2, 3, 1.5\n1,3,4,\n',
         "Anfang\tEnde\tkm\r1\t2\t0,5\r2\t3\t1,5\r1\t3\t4\r",
         "1 2 {'weight': 0.5}\n2 3 {'weight': 1.5}\n1 3 {'weight': 4}\n",
+        "Remarks,km,from,to\nnew,0.5,1.0,2\n,1.5,2,3\nold,4,1,3\n",
         "c DIMACS\nP EDGE 3 3\nE 1 2 0.5\ne 2 3 1.5\ne 1 3 4\n",
         "p sp 3 4\na 1 2 0.5\na 2 1 0.5\na 2 3 1.5\na 1 3 4\n",
         "[[1, 2, 0.5], [2, 3, 1.5], [1, 3, 4]]",
@@ -88,6 +89,7 @@ def test_a_graph_as_people_save_it(content, tmp_path):
     [
         ("clique", "1 2\n\n3\n", "line 3: '3' is not two nodes"),
         ("clique", "1 2\n2 3 x\n", "line 2: 'x' is not a number"),
+        ("clique", "1,2,4\n2,3,\n", "line 2: the edge has no weight"),
         ("clique", "1 2\n2 2\n", "line 2: the edge joins 2 to itself"),
         ("clique", "c x\np edge 3 2\ne 1 2\ne 1 4\n", "line 4: the nodes are numbered from 1 to 3"),
         ("clique", "p edge 3 1\ne 1 x\n", "line 2: 'x' is not a whole number"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -14,6 +15,7 @@ MOST_NODES = 2_000_000
 
 def as_id(text: str) -> Id:
     """Digits are a number, so that they come back as one."""
+    text = re.sub(r"^(\d+)\.0$", r"\1", text)  # as pandas writes a column of ids that has a gap
     whole = text.removeprefix("-").isdecimal() and text.isascii() and len(text) < 19
     return int(text) if whole and str(int(text)) == text else unicodedata.normalize("NFC", text)
 

@@ -16,6 +16,7 @@ _NETWORKX_DATA = re.compile(r"(?m) \{(?:'weight': ([^,{}\n]+))?\}[ \t]*$")
 _COLUMN = re.compile(
     r"(?i)(source|target|src|dst|from|to|start|end|head|tail|u|v|node|bus|vertex)[ _-]?(node|bus|id|[012ab])?"
 )
+_WEIGHT = re.compile(r"(?i)(weight|length|km|cost|dist|w$)")
 
 
 def _rows(text: str, path: Path) -> tuple[list[Row], str]:
@@ -35,16 +36,20 @@ def graph(text: str, path: Path, warnings: list[str]) -> Graph:
     rows, delimiter = _rows(_NETWORKX_DATA.sub(lambda data: f" {data[1] or ''}", text), path)
     rows = _below_header(rows, path, warnings)
     commas = delimiter != "," and any("," in cells[2] for _, cells in rows if len(cells) > 2)
-    builder = GraphBuilder()
+    builder, weighted = GraphBuilder(), any(any(cells[2:]) for _, cells in rows)
+    unweighted = []  # named last, since a weight that is no number is the likelier fault
     for line, cells in rows:
         where = f"{path}: line {line}"
         if len(cells) == 1 and delimiter == "\t":
             cells = cells[0].split()
-        if len(cells) not in (2, 3) or not all(cells):
+        if len(cells) not in (2, 3) or not all(cells[:2]):
             raise InputError(f"{where}: {delimiter.join(cells)[:60]!r} is not two nodes and an optional weight")
-        builder.add(
-            as_id(cells[0]), as_id(cells[1]), parse_number(cells[2], commas, where) if cells[2:] else 1.0, where
-        )
+        if weighted and not any(cells[2:]):
+            unweighted.append(where)
+        weight = parse_number(cells[2], commas, where) if any(cells[2:]) else 1.0
+        builder.add(as_id(cells[0]), as_id(cells[1]), weight, where)
+    if unweighted:
+        raise InputError(f"{unweighted[0]}: the edge has no weight, though others have")
     named = [node for node in builder.place if isinstance(node, str)]
     if 0 < len(named) < len(builder.place) / 2:
         line = next(line for line, cells in rows if named[0] in map(as_id, " ".join(cells).split() + cells))
@@ -56,10 +61,21 @@ def _below_header(rows: list[Row], path: Path, warnings: list[str]) -> list[Row]
     """A header has the usual names, or words above rows of numbers. What stands above it is a title."""
     for place, (_, cells) in enumerate(rows[:10]):
         below = rows[place + 1 :]
-        if len(cells) > 1 and all(map(_COLUMN.fullmatch, cells[:2])):
-            nodes = {node for _, each in (*rows[:place], *below) for node in each[:2]}
-            if nodes.isdisjoint(cells[:2]) and not any(map(_COLUMN.fullmatch, nodes)):
-                return below
+        ends = [column for column, name in enumerate(cells) if _COLUMN.fullmatch(name)][:2]
+        others = [column for column in range(len(cells)) if column not in ends]
+        weight = [column for column in others if _WEIGHT.match(cells[column])][:1] or others[: len(others) == 1]
+        nodes = {each[column] for _, each in (*rows[:place], *below) for column in ends if column < len(each)}
+        if len(ends) == 2 and not any(map(_COLUMN.fullmatch, nodes)):
+            # A row that is longer than the header keeps its length, and so is refused.
+            return [
+                Row(
+                    line,
+                    each
+                    if len(each) > max(len(cells), 3)
+                    else [(each + [""] * len(cells))[column] for column in ends + weight],
+                )
+                for line, each in below
+            ]
     first = next((place for place, row in enumerate(rows) if isinstance(as_id(row.cells[0]), int)), 0)
     numbered = all(isinstance(as_id(node), int) for _, cells in rows[first:] for node in cells[:2])
     if (

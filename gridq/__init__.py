@@ -10,10 +10,10 @@ from gridq.errors import GridqError, InputError, SolverError
 
 if TYPE_CHECKING:
     from gridq.api.contingency import screen
-    from gridq.api.files import read_grid
     from gridq.api.problems import maintenance, place, route, solve
+    from gridq.api.read_grid import read_grid
     from gridq.api.reconfiguration import inspect, reconfigure
-    from gridq.api.schemas import schema
+    from gridq.api.schema import schema
     from gridq.contingency.result import QssaNeeds, Screening
     from gridq.problems.result import Maintenance, Placement, Routing, Solution
     from gridq.quantum.result import DryRun
@@ -46,10 +46,10 @@ __all__ = [
 ]
 _HOMES = {
     "api.contingency": ("screen",),
-    "api.files": ("read_grid",),
+    "api.read_grid": ("read_grid",),
     "api.problems": ("maintenance", "place", "route", "solve"),
     "api.reconfiguration": ("inspect", "reconfigure"),
-    "api.schemas": ("schema",),
+    "api.schema": ("schema",),
     "contingency.result": ("QssaNeeds", "Screening"),
     "problems.result": ("Maintenance", "Placement", "Routing", "Solution"),
     "quantum.result": ("DryRun",),

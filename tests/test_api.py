@@ -70,7 +70,15 @@ def test_progress_is_heard_and_nothing_is_printed(capfd, caplog):
     assert (tuple(capfd.readouterr()), caplog.records) == (("", ""), [])
     with caplog.at_level(logging.INFO):
         gridq.inspect(RING)
-    assert caplog.messages == heard[:1]
+    assert caplog.messages[0] == heard[0]
+
+
+def test_a_plan_applies_only_to_its_own_grid(case33):
+    plan = gridq.reconfigure(RING, method="anneal")
+    with pytest.raises(gridq.InputError, match="line:4 is at other buses in this net"):
+        plan.apply(case33)
+    with pytest.raises(gridq.InputError, match="not a str"):
+        plan.apply("grid.json")
 
 
 def test_job_records_of_the_first_release_keep_their_names():

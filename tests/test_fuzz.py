@@ -18,7 +18,7 @@ from gridq.grid.formats.source import Source
 from gridq.grid.profile_table import read_table
 from gridq.problems.instances import Breakdown, Formula, Graph, Sets
 from gridq.problems.readers import read_instance
-from gridq.support.text import parse_json, read_text
+from gridq.support.reading import parse_json, read_text
 from tests.grid.formats.test_converters import FEEDER, LINES
 from tests.grids import CASES
 from tests.problems.test_solve import PBS

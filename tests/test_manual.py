@@ -26,8 +26,9 @@ def examples(page):
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "cases", tmp_path / "cases")
+def folder(page, tmp_path, monkeypatch):
+    if page not in ("--help", *QUICK):  # these must work without a clone
+        shutil.copytree(ROOT / "cases", tmp_path / "cases")
     monkeypatch.chdir(tmp_path)
 
 

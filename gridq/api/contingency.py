@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from typing import Any, Literal, overload
 
 from gridq.api.keywords import as_elements, as_path, grouped, running
 from gridq.contingency.request import Request
@@ -14,6 +15,10 @@ from gridq.quantum.settings import DEVICE_SECONDS
 from gridq.support.progress import Progress
 
 
+@overload
+def screen(net_or_path: Case, x: int | None = None, *, dry_run: Literal[True], **options: Any) -> QssaNeeds: ...
+@overload
+def screen(net_or_path: Case, x: int | None = None, **options: Any) -> Screening: ...
 def screen(
     net_or_path: Case,
     x: int | None = None,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 from gridq.api.keywords import as_elements, as_path, grouped, running
+from gridq.errors import InputError
 from gridq.problems.request import WEIGHTS, Request
 from gridq.problems.result import Maintenance, Placement, Routing, Solution
 from gridq.quantum.result import DryRun
@@ -54,6 +54,10 @@ def _pairs(given: Pairs) -> tuple[Any, ...]:
     return (listed,) if is_one_pair else listed
 
 
+@overload
+def place(net_or_path: Case, device: str = "pmu", *, dry_run: Literal[True], **options: Any) -> DryRun: ...
+@overload
+def place(net_or_path: Case, device: str = "pmu", **options: Any) -> Placement: ...
 def place(
     net_or_path: Case,
     device: str = "pmu",
@@ -72,6 +76,10 @@ def place(
         return placement.place(net_or_path, siting, _request(options))
 
 
+@overload
+def maintenance(net_or_path: Case, *, dry_run: Literal[True], **options: Any) -> DryRun: ...
+@overload
+def maintenance(net_or_path: Case, **options: Any) -> Maintenance: ...
 def maintenance(
     net_or_path: Case,
     *,
@@ -89,6 +97,10 @@ def maintenance(
         return maintenance(net_or_path, as_elements(lock), (vmin, vmax, max_loading), _request(options))
 
 
+@overload
+def route(net_or_path: Case, pair: Pairs, *, dry_run: Literal[True], **options: Any) -> DryRun: ...
+@overload
+def route(net_or_path: Case, pair: Pairs, **options: Any) -> Routing: ...
 def route(
     net_or_path: Case,
     pair: Pairs,
@@ -105,11 +117,17 @@ def route(
         return route(net_or_path, _pairs(pair), weight, bool(include_open), _request(options))
 
 
+@overload
+def solve(problem: str, path: str | os.PathLike[str], *, dry_run: Literal[True], **options: Any) -> DryRun: ...
+@overload
+def solve(problem: str, path: str | os.PathLike[str], **options: Any) -> Solution: ...
 def solve(
     problem: str, path: str | os.PathLike[str], *, pair: Pairs = (), **options: Unpack[SolverOptions]
 ) -> Solution | DryRun:
     """Solve a problem, such as `vertex-cover`, on the instance in a file."""
     from gridq.problems.from_file import solve_file
 
+    if (file := as_path("path", path)) is None:
+        raise InputError("path must be a path, not None")
     with running(options.pop("progress", None)):
-        return solve_file(problem, as_path("path", path) or Path(), _pairs(pair), _request(options))
+        return solve_file(problem, file, _pairs(pair), _request(options))

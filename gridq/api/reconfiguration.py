@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from typing import Any, Literal, overload
 
 from gridq.api.keywords import as_elements, as_path, grouped, running
 from gridq.grid.read import Case
@@ -18,6 +19,12 @@ from gridq.reconfiguration.study import Study
 from gridq.support.progress import Progress
 
 
+@overload
+def reconfigure(net_or_path: Case, *, dry_run: Literal[True], **options: Any) -> DryRun: ...
+@overload
+def reconfigure(net_or_path: Case, *, each_outage: Literal[True], **options: Any) -> OutageTable: ...
+@overload
+def reconfigure(net_or_path: Case, **options: Any) -> Plan: ...
 def reconfigure(
     net_or_path: Case,
     *,
@@ -72,6 +79,9 @@ def reconfigure(
         return _each_outage(study) if each_outage else make_plan(study)
 
 
-def inspect(net_or_path: Case, *, switchable: str = "auto", lock: str | Iterable[str] = ()) -> Inspection:
+def inspect(
+    net_or_path: Case, *, switchable: str = "auto", lock: str | Iterable[str] = (), progress: Progress | None = None
+) -> Inspection:
     """Reduce a grid to MDST+ and count its radial configurations, without searching them."""
-    return inspect_study(Study(net_or_path, Request(switchable=switchable, lock=as_elements(lock), no_limits=True)))
+    with running(progress):
+        return inspect_study(Study(net_or_path, Request(switchable=switchable, lock=as_elements(lock), no_limits=True)))

@@ -8,7 +8,7 @@ import click
 
 import gridq
 from gridq.cli.contingency import contingency
-from gridq.cli.files import convert, inspect
+from gridq.cli.grids import convert, inspect
 from gridq.cli.problems import maintenance, place, route, solve
 from gridq.cli.reconfigure import reconfigure
 from gridq.errors import GridqError, InputError
@@ -24,7 +24,8 @@ def cli() -> None:
 
     \b
     Exit codes: 0 done; 2 bad input or usage; 3 a result was written, but limits stay
-    violated or load stays unsupplied; 4 a solver or backend failed.
+    violated or load stays unsupplied; 4 a solver or backend failed. contingency gives 3
+    only with --fail-on-violation.
 
     \b
     Example:

@@ -16,8 +16,8 @@ import click
 
 from gridq.errors import InputError
 from gridq.report.format import printable
-from gridq.support.files import check_outputs, write_whole
 from gridq.support.progress import progress_to
+from gridq.support.writing import check_outputs, write_whole
 
 FILE = click.Path(path_type=Path)
 STDOUT = Path("-")
@@ -55,7 +55,7 @@ class _Warnings(logging.Handler):
 @contextmanager
 def progress() -> Iterator[None]:
     """A run that takes more than a few seconds says on standard error, now and then, what it is doing."""
-    latest, done, started = deque(["starting"], maxlen=1), threading.Event(), time.monotonic()
+    latest, done, started = deque(["loading libraries"], maxlen=1), threading.Event(), time.monotonic()
 
     def tick() -> None:
         wait_s = _QUIET_S

@@ -132,6 +132,6 @@ def solve(problem: str, file: Path, **options: Any) -> int:
 
     \b
     Example:
-      gridq solve vertex-cover cases/petersen.txt
+      gridq solve vertex-cover sample:petersen
     """
     return _run(lambda path, **rest: gridq.solve(problem, path, **rest), file, options)

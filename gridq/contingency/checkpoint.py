@@ -17,8 +17,8 @@ from gridq.contingency.tally import Tally
 from gridq.errors import InputError
 from gridq.grid.limits import Limits
 from gridq.grid.model import Grid
-from gridq.support.files import make_folder, write_whole
-from gridq.support.text import read_text
+from gridq.support.reading import read_text
+from gridq.support.writing import make_folder, write_whole
 
 FORMAT_VERSION = 1
 

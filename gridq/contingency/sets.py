@@ -18,7 +18,7 @@ from gridq.errors import InputError
 from gridq.grid.names import find_element
 from gridq.support.arrays import Ints
 from gridq.support.combinations import combinations
-from gridq.support.text import read_text, without_hint
+from gridq.support.reading import read_text, without_hint
 
 _TABLES = ("line", "trafo", "trafo3w", "impedance", "gen")
 _LABEL = re.compile(r"(?i)\w+ *: *\d+$|" + rf"(?:{'|'.join(_TABLES)}) *:")

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridq.errors import InputError
 from gridq.grid.model import Elements
-from gridq.support.text import WESTERN
+from gridq.support.reading import WESTERN
 
 _CODE_PAGES = (*(f"cp{page}" for page in range(1250, 1259)), "cp850", "cp932", "cp936", "cp949", "cp950")
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridq.errors import InputError
 from gridq.support.arrays import Floats
-from gridq.support.text import Row, parse_number, read_text, split_rows, without_hint
+from gridq.support.reading import Row, parse_number, read_text, split_rows, without_hint
 
 TABLES = ("load", "sgen")
 _TIME = re.compile(r"(?i)(date|time|timestamp|date[ _/]?time|start|utc|datum|zeit|zeitstempel|uhrzeit)( *\(.*\))?")

@@ -14,6 +14,7 @@ from gridq.problems.problem import Answer, Encoding
 from gridq.problems.result import QuantumRun
 from gridq.quantum.ansatz import MOST_SIMULATED_STATES
 from gridq.quantum.backends.interface import Backend, QaoaTask, Samples
+from gridq.quantum.dry_run import countable, dry_run_of
 from gridq.quantum.light_cones import LightCones
 from gridq.quantum.qaoa import Qaoa, Quality
 from gridq.quantum.result import DryRun
@@ -100,7 +101,7 @@ def _record(
         shots=int(samples.counts.sum()),
         whole_space=encoding.whole_space,
         windows=1,
-        states=states if states <= 2**53 else None,
+        states=countable(states),
         feasible_fraction=float(np.average(encoding.feasible(samples.bits), weights=samples.counts)),
         dropped_samples=dropped,
         penalty=encoding.penalty,
@@ -109,26 +110,9 @@ def _record(
 
 
 def dry_run(case: str, encoding: Encoding, backend: Backend, deadline: Deadline) -> DryRun:
-    layers, shots, states = layers_for(encoding, backend), shots_for(encoding, backend), encoding.ansatz.states
+    layers, shots = layers_for(encoding, backend), shots_for(encoding, backend)
     angles, notes = trained(encoding, layers, deadline)
-    needs, cap_s = backend.needs([QaoaTask(encoding.ansatz, angles)], shots), backend.settings.max_device_time
-    if backend.settings.backend.startswith("ibm") and (needs.device_seconds or 0) > cap_s:
-        notes += (f"The job would pass --max-device-time ({cap_s:g} s), so a run would send nothing.",)
-    return DryRun(
-        case=case,
-        backend=backend.settings.backend,
-        device=backend.device,
-        mixer=encoding.mixer,
-        encoding=encoding.name,
-        layers=layers,
-        shots=shots,
-        windows=1,
-        states=states if states <= 2**53 else None,
-        jobs=needs.jobs,
-        device_seconds=needs.device_seconds,
-        most_jobs=needs.jobs,
-        most_device_seconds=needs.device_seconds,
-        warnings=(*notes, *encoding.notes, *backend.notes),
-        _in_rounds=False,
-        **asdict(needs.sizes[0]),
+    tasks, notes = [QaoaTask(encoding.ansatz, angles)], (*notes, *encoding.notes)
+    return dry_run_of(
+        case, backend, tasks, mixer=encoding.mixer, encoding=encoding.name, layers=layers, shots=shots, warnings=notes
     )

@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit, qasm3, qpy
 from gridq.quantum.ansatz import CircuitAnsatz
 from gridq.quantum.polynomial import Term
 from gridq.support.arrays import Floats
-from gridq.support.files import write_whole
+from gridq.support.writing import write_whole
 
 
 def qaoa_circuit(ansatz: CircuitAnsatz, angles: Floats, on_line: bool = False, measure: bool = True) -> QuantumCircuit:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from gridq.support.results import Result
@@ -57,4 +57,4 @@ class DryRun(Result):
     most_jobs: int
     most_device_seconds: float | None
     warnings: tuple[str, ...]
-    _in_rounds: bool = True
+    _in_rounds: bool = field(default=True, repr=False)

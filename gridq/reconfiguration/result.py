@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from pandapower import pandapowerNet
 
 from gridq.errors import InputError
+from gridq.grid.check import BUS_COLUMNS
 from gridq.grid.violations import Violation
 from gridq.quantum.result import Sampling
 from gridq.support.arrays import Floats
 from gridq.support.results import Result
 
 if TYPE_CHECKING:
-    from pandapower import pandapowerNet
-
     from gridq.grid.scene import Scene
 
 PROVED_GAP = 1e-3
@@ -169,10 +169,16 @@ class Plan(Result):
 
     def apply(self, net: pandapowerNet) -> pandapowerNet:
         """A copy of the net with the plan carried out. Only switching states differ."""
-        net = copy.deepcopy(net)
+        if not isinstance(net, pandapowerNet):
+            raise InputError(f"a plan applies to a pandapower net, not a {type(net).__name__}; see gridq.read_grid")
+        grid, net = self._scene.grid, copy.deepcopy(net)
         for table, index, closed in self._changes:
             if index not in net[table].index:
                 raise InputError(f"the plan operates {table}:{index}, which this net does not have")
+            device = np.flatnonzero((grid.devices.table == table) & (grid.devices.index == index))[0]
+            ends = grid.buses.index[grid.branches.ends[grid.devices.cuts[grid.devices.cuts[:, 0] == device, 1]]]
+            if not np.isin(net[table].loc[index, list(BUS_COLUMNS[table])].tolist(), ends).all():
+                raise InputError(f"{table}:{index} is at other buses in this net than in the one that was planned for")
             net[table].loc[index, "closed" if table == "switch" else "in_service"] = closed
         return net
 

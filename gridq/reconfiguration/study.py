@@ -8,7 +8,7 @@ import numpy as np
 
 from gridq.errors import InputError
 from gridq.grid.batch import fastest_flow
-from gridq.grid.convert import to_grid
+from gridq.grid.build import to_grid
 from gridq.grid.flow import PandapowerFlow, PowerFlow
 from gridq.grid.limits import Limits
 from gridq.grid.profile import Periods, read_profile

@@ -5,6 +5,11 @@ from gridq.report.format import count, csv_text, lines, number, table
 from gridq.report.page import render_page
 
 _HEADER = ("outage", "status", "lost MW", "restored MW", "dark MW", "actions", "limit that binds")
+_REASONS = {
+    "no_route": "no other route",
+    "fault_zone": "no switch parts it from the fault",
+    "max_actions": "--max-actions",
+}
 
 
 def _actions(row: OutageRow) -> int:
@@ -27,10 +32,10 @@ def _rows(found: OutageTable) -> list[tuple[str, ...]]:
     return [
         (
             row.outage + (f" ({row.name})" if row.name else ""),
-            row.status,
+            "not restored" if row.status == "partly_restored" and not row.restored_mw else row.status.replace("_", " "),
             *(number(value, 3) for value in (row.lost_mw, row.restored_mw, row.unsupplied_mw)),
             "-" if row.status == "not_run" else str(_actions(row)),
-            row.binding_limit or "",
+            _REASONS.get(row.binding_limit or "", row.binding_limit or ""),
         )
         for row in found.outages
     ]
@@ -38,7 +43,7 @@ def _rows(found: OutageTable) -> list[tuple[str, ...]]:
 
 def text(found: OutageTable) -> str:
     cut = ["The time limit cut the search short."] if found.cut_short else []
-    return lines([found.case], table([_HEADER, *_rows(found)], "<<>>>><"), [_verdict(found), *cut])
+    return lines([f"{found.case}: {_verdict(found)}", *cut], table([_HEADER, *_rows(found)], "<<>>>><"))
 
 
 def csv(found: OutageTable) -> str:

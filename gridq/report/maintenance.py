@@ -25,8 +25,8 @@ def _said(found: Maintenance) -> list[str]:
     ]
     if found.solvers:
         said.append(
-            f"The solvers below know only conflicts between two lines. From their best set, a classical search by "
-            f"AC power flow dropped {len(found.dropped)} and added {len(found.added)}."
+            f"The solvers below know only conflicts between two lines, so their sets may be too large. From the best, "
+            f"a search by AC power flow dropped {len(found.dropped)} and added {len(found.added)}."
         )
     return said + ["The time limit cut the run short."] * found.cut_short
 
@@ -38,7 +38,8 @@ def _rows(found: Maintenance, every: bool) -> list[Sequence[str]]:
 
 
 def text(found: Maintenance) -> str:
-    rows = solution.shortened([row[:2] for row in _rows(found, False)], "<<") if found.size else []
+    columns = 1 + any(each.name for each in found.lines if each.out)
+    rows = solution.shortened([row[:columns] for row in _rows(found, False)], "<" * columns) if found.size else []
     return solution.with_solvers(found, _headline(found), rows, _said(found))
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, fields
+from itertools import groupby, islice
 
 from gridq.contingency.result import Contingency, QssaRun, Screening
 from gridq.report.format import count, csv_text, lines, number, table
 
-_MOST_SHOWN, _MOST_IN_PAGE = 40, 2_000
+_MOST_SHOWN, _MOST_ALIKE, _MOST_IN_PAGE = 40, 3, 2_000
 
 
 def _headline(found: Screening) -> str:
@@ -105,13 +106,19 @@ def _method(found: Screening) -> list[str]:
 
 
 def text(found: Screening) -> str:
-    listed = table(*_rows(found.contingencies[:_MOST_SHOWN])) if found.contingencies else []
+    # One bridge is in so many sets that it would fill the screen.
+    alike = groupby(
+        found.contingencies,
+        lambda row: row.lost_load_mw if row.status == "islanding" and found.x and not found.qssa else row.outage,
+    )
+    shown = [row for _, rows in alike for row in islice(rows, _MOST_ALIKE)][:_MOST_SHOWN]
+    listed = table(*_rows(shown)) if shown else []
     further = (
         ["The worst of the rest that leave no island", *table(*_rows(rows))]
         if (rows := _further(found)[:_MOST_SHOWN])
         else []
     )
-    if (rest := len(found.contingencies) - _MOST_SHOWN) > 0:
+    if (rest := len(found.contingencies) - len(shown)) > 0:
         listed.append(f"  and {rest:,} more: see --csv or --json")
     return lines([f"{found.case}: {_headline(found)}"], listed, further, _as_given(found, 5), _method(found))
 

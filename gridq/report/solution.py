@@ -39,19 +39,19 @@ def _quantum_lines(run: QuantumRun) -> list[str]:
     depth = "" if run.two_qubit_depth is None else f" at depth {run.two_qubit_depth:,}"
     found = [
         f"QAOA, {sampled_where(run)}.",
-        f"{run.mixer} mixer from the {run.start} start{'' if run.start_has_circuit else ' (no gates counted)'}; "
-        f"{count(run.layers, 'layer')}, {count(run.shots, 'shot')}, {count(run.qubits or 0, 'qubit')}, "
-        f"{count(run.two_qubit_gates or 0, 'two-qubit gate')}{depth}.",
+        f"{run.mixer} mixer, {run.start} start, {count(run.layers, 'layer')}, {count(run.shots, 'shot')}, "
+        f"{count(run.qubits or 0, 'qubit')}, {count(run.two_qubit_gates or 0, 'two-qubit gate')}{depth}"
+        + ("." if run.start_has_circuit else ", not counting the start, which has no circuit."),
         f"{percent(run.feasible_fraction)} of the samples were feasible as drawn; {run.dropped_samples:,} dropped.",
     ]
     if run.mean_profit is not None:
         found.append(
-            f"Mean profit before repair: {run.mean_profit:.2f}, and {run.uniform_mean_profit:.2f} for random bit "
-            f"strings. As many of those, repaired, reach a size of {run.uniform_size}."
+            f"The samples' mean profit is {run.mean_profit:.2f}, against {run.uniform_mean_profit:.2f} for random bit "
+            f"strings. A classical repair then makes them valid; from random strings it reaches {run.uniform_size}."
         )
     if run.p_top_before and run.p_top_after and run.uniform_p_top_after:
         found.append(
-            f"Within the best one, two and three values: {_chances(run.p_top_before)} as drawn, and "
+            f"Chance of being optimal, within 1 and within 2: {_chances(run.p_top_before)} as drawn, and "
             f"{_chances(run.p_top_after)} repaired. Random strings, repaired: {_chances(run.uniform_p_top_after)}."
         )
     elif run.p_optimal is not None:
@@ -64,7 +64,10 @@ def _quantum_lines(run: QuantumRun) -> list[str]:
             f"a uniform draw: {percent(run.uniform_success_probability)}."
         )
     if run.ipr is not None:
-        found.append(f"The start has an IPR of {run.ipr:.3g} and a flow entropy of {run.flow_entropy:.3g}.")
+        found.append(
+            f"The start has an inverse participation ratio of {run.ipr:.3g} "
+            f"and a flow entropy of {run.flow_entropy:.3g}."
+        )
     return found + job_lines(run)
 
 
@@ -73,12 +76,12 @@ def solver_rows(found: Solution) -> list[Sequence[str]]:
         (
             run.name,
             "not feasible" if run.size is not None and not run.feasible else figure(run.value),
-            f"{run.seconds:.2f}",
+            f"{run.seconds:.1f} s",
             "cut short by the time limit" * run.cut_short,
         )
         for run in found.solvers
     ]
-    return [("solver", "its own answer", "seconds", ""), *rows]
+    return [("solver", "its own answer", "time", ""), *rows]
 
 
 def solver_notes(found: Solution) -> list[str]:

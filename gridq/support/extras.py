@@ -1,5 +1,6 @@
 """The optional packages, and how to ask for a missing one."""
 
+import sys
 from importlib.util import find_spec
 
 from gridq.errors import InputError
@@ -9,4 +10,4 @@ _MODULES = {"cluster": "distributed", "cgmes": "lxml", "opendss": "opendssdirect
 
 def require_extra(extra: str, purpose: str) -> None:
     if find_spec(_MODULES[extra]) is None:
-        raise InputError(f"{purpose} needs an extra: pip install 'gridq[{extra}]'")
+        raise InputError(f"{purpose} needs an extra: {sys.executable} -m pip install 'gridq[{extra}]'")

@@ -20,7 +20,7 @@ from gridq.contingency.dc import DcModel
 from gridq.contingency.request import Request
 from gridq.contingency.sets import outage_sets
 from gridq.contingency.similarity import Similarity
-from gridq.grid.convert import to_grid
+from gridq.grid.build import to_grid
 from gridq.grid.limits import Limits
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyscipopt
 
 from gridq.grid.batch import BatchFlow
-from gridq.grid.convert import to_grid
+from gridq.grid.build import to_grid
 
 
 def branch_exchange_seconds(net, reference_kw, seed, most_s):

@@ -8,7 +8,7 @@ import pandapower as pp
 import pytest
 
 from gridq import InputError
-from gridq.support.files import write_whole
+from gridq.support.writing import write_whole
 from tests import oracle
 from tests.grids import CASES
 

@@ -14,7 +14,7 @@ import pytest
 import gridq
 from gridq.contingency.dc import DcModel
 from gridq.contingency.kernel import solve_sets
-from gridq.grid.convert import to_grid
+from gridq.grid.build import to_grid
 from gridq.grid.limits import Limits
 from gridq.support.combinations import combinations as by_rank
 from tests.grid.test_flow import everything

@@ -6,7 +6,7 @@ import pandapower.networks
 import pytest
 
 from gridq.grid.batch import BatchFlow, fastest_flow
-from gridq.grid.convert import to_grid
+from gridq.grid.build import to_grid
 from gridq.grid.flow import PandapowerFlow
 from tests import oracle
 from tests.grids import feeder, random_net, shuffled

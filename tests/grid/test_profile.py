@@ -3,7 +3,7 @@ import pandapower as pp
 import pytest
 
 from gridq import InputError
-from gridq.grid.convert import to_grid
+from gridq.grid.build import to_grid
 from gridq.grid.profile import read_profile
 from tests.grids import feeder
 

@@ -13,7 +13,7 @@ import pytest
 from pandapower.topology import create_nxgraph, unsupplied_buses
 
 import gridq
-from gridq.grid.convert import to_grid
+from gridq.grid.build import to_grid
 from gridq.problems.on_grid.observability import Observer
 from tests.grids import CASES
 from tests.quantum.stand_in import StandIn

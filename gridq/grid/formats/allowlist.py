@@ -15,7 +15,7 @@ from typing import Any
 from pandapower.io_utils import JSONSerializableClass
 
 from gridq.errors import InputError
-from gridq.support.text import MOST_NESTING, parse_json
+from gridq.support.reading import MOST_NESTING, parse_json
 
 _PLAIN = {
     r"pandapower\.auxiliary": "pandapowerNet",

@@ -13,7 +13,7 @@ import pandas as pd
 from gridq.errors import InputError
 from gridq.grid.formats.source import Members, Source
 from gridq.support.extras import require_extra
-from gridq.support.text import decode
+from gridq.support.reading import decode
 
 _MOST_DEPTH = 3
 _NEEDED = {"EQ": r"/(EquipmentCore|CoreEquipment-EU)/", "SSH": r"/SteadyStateHypothesis(-EU)?/"}

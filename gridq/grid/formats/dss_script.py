@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from gridq.errors import InputError
 from gridq.grid.formats.source import Source
-from gridq.support.text import decode, read_bytes
+from gridq.support.reading import decode, read_bytes
 
 MODELLED = (
     *("vsource", "line", "linecode", "linegeometry", "linespacing", "wiredata", "cndata", "tsdata", "transformer"),

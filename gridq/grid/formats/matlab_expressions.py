@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridq.support.arrays import Floats, Ints
-from gridq.support.text import MOST_NESTING
+from gridq.support.reading import MOST_NESTING
 
 MOST_ENTRIES = 50_000_000
 _TOKEN = re.compile(r"(\s*)((?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.?[*/^]|[~=<>]=|\S)")

@@ -10,7 +10,7 @@ import pandapower as pp
 from gridq.errors import InputError
 from gridq.grid.formats.allowlist import check_tags
 from gridq.grid.formats.source import Source
-from gridq.support.text import parse_json
+from gridq.support.reading import parse_json
 
 _FLAGS = ("in_service", "closed", "slack")
 

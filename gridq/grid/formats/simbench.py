@@ -12,7 +12,7 @@ import pandapower as pp
 from gridq.errors import InputError
 from gridq.grid.formats.source import Source, is_simbench_code
 from gridq.support.extras import require_extra
-from gridq.support.text import decode, split_rows, without_hint
+from gridq.support.reading import decode, split_rows, without_hint
 
 
 def read(source: Source) -> pp.pandapowerNet:

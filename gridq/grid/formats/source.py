@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from gridq.errors import InputError, one_line
-from gridq.support.text import MOST_BYTES, decode, read_bytes, too_large
+from gridq.support.reading import MOST_BYTES, decode, read_bytes, too_large
 
 MOST_MEMBERS = 10_000
 SAMPLE = "sample:"

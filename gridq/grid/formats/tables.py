@@ -13,7 +13,7 @@ from pandapower.io_utils import from_dict_of_dfs
 from gridq.errors import InputError
 from gridq.grid.formats.allowlist import check_tags
 from gridq.grid.formats.source import Source
-from gridq.support.text import parse_json
+from gridq.support.reading import parse_json
 
 _DECODED = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")  # columns that hold JSON
 _TRUTH = dict.fromkeys(("true", "yes", "wahr", "vrai", "1"), True) | dict.fromkeys(

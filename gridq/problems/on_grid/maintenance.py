@@ -13,7 +13,7 @@ import numpy as np
 import pandapower as pp
 
 from gridq.errors import InputError, SolverError
-from gridq.grid.convert import to_grid
+from gridq.grid.build import to_grid
 from gridq.grid.flow import Flows
 from gridq.grid.limits import Limits
 from gridq.grid.model import Grid

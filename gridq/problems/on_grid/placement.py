@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridq.errors import InputError
-from gridq.grid.convert import to_grid
+from gridq.grid.build import to_grid
 from gridq.grid.model import Grid
 from gridq.grid.read import Case, read_net
 from gridq.problems.on_grid.forts import Forts

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from gridq.errors import InputError
-from gridq.grid.convert import to_grid
+from gridq.grid.build import to_grid
 from gridq.grid.read import Case, read_net
 from gridq.problems.flows.routing import find_routes, split_pair
 from gridq.problems.instances import Graph

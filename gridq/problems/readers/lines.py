@@ -8,7 +8,7 @@ from pathlib import Path
 from gridq.errors import InputError
 from gridq.problems.instances import Formula, Graph, Sets
 from gridq.problems.readers.graphs import MOST_NODES, GraphBuilder, as_id
-from gridq.support.text import Row, parse_number, split_rows, without_hint
+from gridq.support.reading import Row, parse_number, split_rows, without_hint
 
 _COMMENT = re.compile(r'(?m)(?:^"?|(?<=[ \t]))#.*$|^[ \t]*(?:%|//).*$')
 _PROBLEM_LINE = re.compile(r"(?im)^[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+")

@@ -6,7 +6,7 @@ from gridq.errors import InputError
 from gridq.quantum.backends.interface import Backend
 from gridq.quantum.settings import QuantumSettings
 from gridq.support import clock
-from gridq.support.files import make_folder
+from gridq.support.writing import make_folder
 
 
 def open_backend(settings: QuantumSettings, seed: int) -> Backend:

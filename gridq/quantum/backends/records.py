@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from gridq.errors import InputError
-from gridq.support.files import make_folder, write_whole
-from gridq.support.text import read_text
+from gridq.support.reading import read_text
+from gridq.support.writing import make_folder, write_whole
 
 FORMAT_VERSION = 1
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from gridq.quantum.ansatz import CircuitAnsatz
 from gridq.quantum.backends.interface import Backend
+from gridq.quantum.dry_run import dry_run_of
 from gridq.quantum.result import DryRun
 from gridq.reconfiguration.mdst.reduction import Reduction
 from gridq.reconfiguration.problem import Problem
@@ -32,40 +35,12 @@ def dry_run(
     shots = shots_for(windows, scheme, backend) if windows else scheme.shots
     # Angles matter only where there is a circuit to transpile.
     tasks = make_tasks(windows, scheme, Deadline.after(0 if scheme.encoding == "trees" else request.time_limit))
-    needs, cap_s = backend.needs(tasks, shots), backend.settings.max_device_time
-    passes = most_passes(scheme)
-    if needs.device_seconds and backend.settings.backend.startswith("ibm"):
-        passes = min(passes, int(cap_s // needs.device_seconds))
-        if not passes:
-            warnings.append(f"The first round would pass --max-device-time ({cap_s:g} s), so a run would send nothing.")
     if scheme.encoding == "subtree" and backend.settings.noisy:
         warnings.append(
             "Subtree circuits are too deep for today's devices: expect samples no better than uniform ones."
         )
-    states = max((window.ansatz.states for window in windows), default=0)
-    return DryRun(
-        case=problem.judge.grid.origin,
-        backend=backend.settings.backend,
-        device=backend.device,
-        mixer=scheme.mixer,
-        encoding=scheme.encoding,
-        layers=scheme.layers,
-        shots=shots,
-        windows=len(windows),
-        states=states if states <= 2**53 else None,
-        qubits=max((size.qubits for size in needs.sizes if size.qubits is not None), default=None),
-        two_qubit_gates=max(
-            (size.two_qubit_gates for size in needs.sizes if size.two_qubit_gates is not None), default=None
-        ),
-        two_qubit_depth=max(
-            (size.two_qubit_depth for size in needs.sizes if size.two_qubit_depth is not None), default=None
-        ),
-        jobs=needs.jobs,
-        device_seconds=needs.device_seconds,
-        most_jobs=needs.jobs * passes,
-        most_device_seconds=None if needs.device_seconds is None else needs.device_seconds * passes,
-        warnings=(*warnings, *backend.notes),
-    )
+    form: dict[str, Any] = {"mixer": scheme.mixer, "encoding": scheme.encoding, "layers": scheme.layers, "shots": shots}
+    return dry_run_of(problem.judge.grid.origin, backend, tasks, warnings=warnings, rounds=most_passes(scheme), **form)
 
 
 def encoding_sizes(model: Reduction) -> tuple[EncodingSize, ...]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridq.quantum.backends.interface import Backend, Samples
+from gridq.quantum.dry_run import countable
 from gridq.quantum.qaoa import Quality
 from gridq.reconfiguration.qaoa.encodings import Encoded
 from gridq.reconfiguration.qaoa.scheme import Scheme
@@ -64,7 +65,7 @@ class Tally:
             states, shots = window.ansatz.states, int(samples.counts.sum())
             sizes = self._sizes | {
                 "shots": shots,
-                "states": states if states <= 2**53 else None,
+                "states": countable(states),
                 "shots_per_state": shots / states,
                 "simulation": samples.simulation,
                 "penalty_kw": window.penalty_kw,

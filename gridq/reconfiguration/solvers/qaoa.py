@@ -7,7 +7,7 @@ import logging
 import numpy as np
 
 from gridq.errors import BackendError
-from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, QaoaTask, Samples, Task
+from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, QaoaTask, Samples
 from gridq.quantum.training import train
 from gridq.reconfiguration.mdst.reduction import Reduction
 from gridq.reconfiguration.polish import choose_ends
@@ -33,7 +33,7 @@ def solve(problem: Problem, request: Request, rng: np.random.Generator, deadline
     return _Search(problem, request.scheme.fitted(backend.most_qubits), backend, rng, deadline).run()
 
 
-def make_tasks(windows: list[Encoded], scheme: Scheme, deadline: Deadline) -> list[Task]:
+def make_tasks(windows: list[Encoded], scheme: Scheme, deadline: Deadline) -> list[QaoaTask]:
     return [
         QaoaTask(each.ansatz, train(each.trainer.qaoa, scheme.layers, _TRAINING_STEPS, deadline)) for each in windows
     ]
@@ -104,7 +104,7 @@ class _Search:
             shots_for(windows, self._scheme, self._backend),
         )
         around = self._closed(model)
-        for window, samples in zip(windows, self._backend.sample(tasks, shots, self._deadline), strict=False):
+        for window, samples in zip(windows, self._backend.sample(list(tasks), shots, self._deadline), strict=False):
             self._take(model, around, window, samples)
 
     def _take(self, model: Reduction, around: Bools, window: Encoded, samples: Samples) -> None:

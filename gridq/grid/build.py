@@ -1,6 +1,7 @@
 """From a checked pandapower net to the array model."""
 
 import copy
+import logging
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from gridq.grid.quiet import quiet_pandapower
 from gridq.grid.read import NOTES
 from gridq.support.arrays import Bools, Complexes, Floats, Ints, Texts
 
+log = logging.getLogger(__name__)
+
 _BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 _DEMAND_SIGN = {
     "load": 1,
@@ -36,6 +39,7 @@ Rows = list[tuple[str, pd.DataFrame]]
 
 
 def to_grid(net: pp.pandapowerNet, origin: str) -> Grid:
+    log.info("modelling the grid")
     try:
         with quiet_pandapower():
             case, options = _electrical_data(net)

@@ -10,7 +10,7 @@ from gridq.cli.options import lock_option, switchable_option
 from gridq.cli.output import FILE, STDOUT, check_files, deliver, json_option, progress, warn
 from gridq.errors import InputError
 from gridq.report.format import count, printable
-from gridq.support.files import write_whole
+from gridq.support.writing import write_whole
 
 
 @click.command(short_help="List a grid's problems, and show what can switch.")

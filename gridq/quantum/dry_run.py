@@ -1,0 +1,57 @@
+"""What a quantum run would need, for any study."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+
+from gridq.quantum.backends.interface import Backend, QaoaTask, Size
+from gridq.quantum.result import DryRun
+
+
+def countable(states: int) -> int | None:
+    """JSON's readers keep integers exact only this far."""
+    return states if states <= 2**53 else None
+
+
+def dry_run_of(
+    case: str,
+    backend: Backend,
+    tasks: Sequence[QaoaTask],
+    *,
+    mixer: str,
+    encoding: str,
+    layers: int,
+    shots: int,
+    warnings: Sequence[str],
+    rounds: int = 1,
+) -> DryRun:
+    """`tasks` are those of the first of at most `rounds` rounds."""
+    needs, cap_s, affordable = backend.needs(list(tasks), shots), backend.settings.max_device_time, rounds
+    if needs.device_seconds and backend.settings.backend.startswith("ibm"):
+        affordable = min(rounds, int(cap_s // needs.device_seconds))
+    if not affordable:
+        warnings = [
+            *warnings,
+            f"The first round would pass --max-device-time ({cap_s:g} s), so a run would send nothing.",
+        ]
+    sizes = [asdict(size) for size in needs.sizes]
+    known = {each.name: [size[each.name] for size in sizes if size[each.name] is not None] for each in fields(Size)}
+    return DryRun(
+        case=case,
+        backend=backend.settings.backend,
+        device=backend.device,
+        mixer=mixer,
+        encoding=encoding,
+        layers=layers,
+        shots=shots,
+        windows=len(tasks),
+        states=countable(max((task.ansatz.states for task in tasks), default=0)),
+        jobs=needs.jobs,
+        device_seconds=needs.device_seconds,
+        most_jobs=needs.jobs * affordable,
+        most_device_seconds=None if needs.device_seconds is None else needs.device_seconds * affordable,
+        warnings=(*warnings, *backend.notes),
+        _in_rounds=rounds > 1,
+        **{name: max(values, default=None) for name, values in known.items()},
+    )

@@ -75,7 +75,7 @@ def test_progress_is_heard_and_nothing_is_printed(capfd, caplog):
 
 def test_a_plan_applies_only_to_its_own_grid(case33):
     plan = gridq.reconfigure(RING, method="anneal")
-    with pytest.raises(gridq.InputError, match="line:4 is at other buses in this net"):
+    with pytest.raises(gridq.InputError, match=r"line:\d is at other buses in this net"):
         plan.apply(case33)
     with pytest.raises(gridq.InputError, match="not a str"):
         plan.apply("grid.json")

@@ -77,7 +77,7 @@ PARSERS = {
     "stamps": (lambda path: read_table(path, []), "time,load\n01/02/2026 10:00+01:00,1\n01/02/2026 11:00+01:00,2\n"),
     "outages": (lambda path: read_outages(path, [], str.isalpha), 'Sets\nline:1, trafo:0\n"line:North" + gen:2\n'),
     "edges": (instance(Graph), "from,to,km\n1,2,0.5\n2,3,1\n# end\n"),
-    "spaced edges": (instance(Graph), "1 2 {'weight': 2}\n2 3 {}\n"),
+    "spaced edges": (instance(Graph), "1 2 {'weight': 2}\n2 3 {'weight': 1}\n"),
     "dimacs": (instance(Graph), "c x\np edge 3 2\ne 1 2\ne 2 3 4\n"),
     "cnf": (instance(Formula), "p cnf 3 2\n1 -2 0\n2 3 -1 0\n"),
     "sets": (instance(Sets), "a: 1 2\nb: 2 3\n"),

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridq.reconfiguration.figures import Assessor
 from gridq.reconfiguration.isolation import Isolation
-from gridq.reconfiguration.judge import rounded_violation, with_actions
-from gridq.reconfiguration.problem import Answer
+from gridq.reconfiguration.model.judge import rounded_violation, with_actions
+from gridq.reconfiguration.model.problem import Answer
+from gridq.reconfiguration.plan.figures import Assessor
 from gridq.reconfiguration.restoration import Scope, find_scope
 from gridq.reconfiguration.search import Attempt, search
 from gridq.reconfiguration.study import Study

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from gridq.reconfiguration.choice import choose
-from gridq.reconfiguration.figures import Assessor
 from gridq.reconfiguration.isolation import isolate
-from gridq.reconfiguration.order import order_moves
+from gridq.reconfiguration.plan.figures import Assessor
+from gridq.reconfiguration.plan.order import order_moves
+from gridq.reconfiguration.plan.steps import check_steps
+from gridq.reconfiguration.plan.verdicts import status_of
 from gridq.reconfiguration.restoration import binding_limit, dark_buses
 from gridq.reconfiguration.result import OutageRow, OutageTable
-from gridq.reconfiguration.steps import check_steps
 from gridq.reconfiguration.study import Study
-from gridq.reconfiguration.verdicts import status_of
 from gridq.support.clock import Deadline
 from gridq.support.executor import run_in_order
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gridq.reconfiguration.mdst.reduction import count_trees, find_chains
+from gridq.reconfiguration.model.switching import resolve_mode
 from gridq.reconfiguration.qaoa.needs import encoding_sizes
 from gridq.reconfiguration.result import Inspection
 from gridq.reconfiguration.study import Study
-from gridq.reconfiguration.switching import resolve_mode
 from gridq.support.graphs import components
 
 

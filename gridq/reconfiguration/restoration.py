@@ -8,12 +8,12 @@ import numpy as np
 
 from gridq.grid.violations import Violation, violations
 from gridq.reconfiguration.isolation import Isolation
-from gridq.reconfiguration.limit_search import search_within_limits
-from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.model.problem import Problem
+from gridq.reconfiguration.model.switching import make_switching
 from gridq.reconfiguration.result import DarkBus
 from gridq.reconfiguration.solvers.anneal import best_state
+from gridq.reconfiguration.solvers.limit_search import search_within_limits
 from gridq.reconfiguration.study import Study
-from gridq.reconfiguration.switching import make_switching
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from gridq.errors import SolverError
-from gridq.reconfiguration.problem import Answer, Problem, Solver
+from gridq.reconfiguration.model.problem import Answer, Problem, Solver
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.solvers import anneal, mip, qaoa
 from gridq.reconfiguration.study import Study

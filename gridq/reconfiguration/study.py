@@ -15,11 +15,17 @@ from gridq.grid.profile import Periods, read_profile
 from gridq.grid.read import Case, read_net
 from gridq.quantum.backends import open_backend
 from gridq.quantum.backends.interface import Backend
-from gridq.reconfiguration.judge import Judge
-from gridq.reconfiguration.network import make_network
-from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.model.judge import Judge
+from gridq.reconfiguration.model.network import make_network
+from gridq.reconfiguration.model.problem import Problem
+from gridq.reconfiguration.model.switching import (
+    Switching,
+    locked_devices,
+    make_switching,
+    operable_devices,
+    resolve_mode,
+)
 from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.switching import Switching, locked_devices, make_switching, operable_devices, resolve_mode
 from gridq.support.arrays import Bools
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from gridq.reconfiguration.result import Action, Plan, QuantumRun, SolverRun
 from gridq.report.format import count, csv_text, lines, number, percent, table
-from gridq.report.sampling import job_lines, sampled_where
+from gridq.report.sampling import job_lines, run_lines, sampled_where
 
 Rows = Sequence[Sequence[str]]
 _MOST_LISTED = 8
@@ -123,9 +123,8 @@ def solver_rows(plan: Plan) -> Rows:
 
 
 def quantum_lines(run: QuantumRun) -> list[str]:
-    where, jobs = sampled_where(run), job_lines(run)
     if not run.windows:
-        return [f"QAOA {where}: no samples.", *jobs]
+        return [f"QAOA {sampled_where(run)}: no samples.", *job_lines(run)]
     states = (
         count(run.states, "state")
         if run.states
@@ -135,17 +134,7 @@ def quantum_lines(run: QuantumRun) -> list[str]:
     )
     space = f"the whole space of {states}" if run.whole_space else f"{count(run.windows, 'window')} of up to {states}"
     per_state = f"{run.shots_per_state:,.0f}" if (run.shots_per_state or 0) >= 10 else f"{run.shots_per_state:.2g}"
-    start = f"The start is {run.start}" + ("." if run.start_has_circuit else ", and has no circuit.")
-    found = [
-        f"QAOA, {where}: {space}, {run.mixer} mixer, {count(run.layers, 'layer')}, "
-        f"{count(run.shots, 'shot')} ({per_state} a state). {start}"
-    ]
-    if run.qubits:
-        depth = "" if run.two_qubit_depth is None else f" at depth {run.two_qubit_depth:,}"
-        found.append(
-            f"{count(run.qubits, 'qubit')} and {count(run.two_qubit_gates or 0, 'two-qubit gate')}{depth}. "
-            f"{percent(run.feasible_fraction)} of the samples were feasible; {run.dropped_samples:,} were dropped."
-        )
+    found = run_lines(run, f"{space}, ", f" ({per_state} a state)")
     if run.p_optimal is None:
         found.append("The windows are too large to know their optimum, so nothing shows that QAOA beat blind sampling.")
     else:
@@ -157,7 +146,7 @@ def quantum_lines(run: QuantumRun) -> list[str]:
             found.append(
                 f"A uniform draw from the feasible states alone is optimal with {percent(run.p_uniform_feasible)}."
             )
-    return found + jobs
+    return found + job_lines(run)
 
 
 def verdict_lines(plan: Plan) -> list[str]:

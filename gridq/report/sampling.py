@@ -1,6 +1,7 @@
-"""Where a QAOA run's samples came from, in words."""
+"""What any study says of a QAOA run, in words."""
 
 from gridq.quantum.result import Sampling
+from gridq.report.format import count, percent
 
 
 def sampled_where(run: Sampling) -> str:
@@ -9,6 +10,22 @@ def sampled_where(run: Sampling) -> str:
     noise = f" with the noise of {run.device}" if run.device else ""
     method = " exactly" if run.simulation == "exact" else f" ({run.simulation})" if run.simulation else ""
     return f"simulated{noise}{' by Aer' * (run.backend != 'sim')}{method}"
+
+
+def run_lines(run: Sampling, space: str = "", per_state: str = "") -> list[str]:
+    found = [
+        f"QAOA, {sampled_where(run)}: {space}{run.mixer} mixer, {count(run.layers, 'layer')}, "
+        f"{count(run.shots, 'shot')}{per_state}. The start is {run.start}"
+        + ("." if run.start_has_circuit else ", and has no circuit, so its gates are not counted.")
+    ]
+    if run.qubits:
+        depth = "" if run.two_qubit_depth is None else f" at depth {run.two_qubit_depth:,}"
+        found.append(
+            f"{count(run.qubits, 'qubit')} and {count(run.two_qubit_gates or 0, 'two-qubit gate')}{depth}. "
+            f"{percent(run.feasible_fraction)} of the samples were feasible as drawn; "
+            f"{run.dropped_samples:,} were dropped."
+        )
+    return found
 
 
 def job_lines(run: Sampling) -> list[str]:

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from gridq.problems.result import QuantumRun, Solution
-from gridq.report.format import count, csv_text, lines, percent, table
-from gridq.report.sampling import job_lines, sampled_where
+from gridq.report.format import csv_text, lines, percent, table
+from gridq.report.sampling import job_lines, run_lines
 
 if TYPE_CHECKING:
     from gridq.report.diagram import Drawing
@@ -36,14 +36,7 @@ def _chances(values: Iterable[float]) -> str:
 
 
 def _quantum_lines(run: QuantumRun) -> list[str]:
-    depth = "" if run.two_qubit_depth is None else f" at depth {run.two_qubit_depth:,}"
-    found = [
-        f"QAOA, {sampled_where(run)}.",
-        f"{run.mixer} mixer, {run.start} start, {count(run.layers, 'layer')}, {count(run.shots, 'shot')}, "
-        f"{count(run.qubits or 0, 'qubit')}, {count(run.two_qubit_gates or 0, 'two-qubit gate')}{depth}"
-        + ("." if run.start_has_circuit else ", not counting the start, which has no circuit."),
-        f"{percent(run.feasible_fraction)} of the samples were feasible as drawn; {run.dropped_samples:,} dropped.",
-    ]
+    found = run_lines(run)
     if run.mean_profit is not None:
         found.append(
             f"The samples' mean profit is {run.mean_profit:.2f}, against {run.uniform_mean_profit:.2f} for random bit "

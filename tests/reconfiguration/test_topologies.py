@@ -5,9 +5,9 @@ import pandapower as pp
 import pytest
 
 import gridq
+from gridq.reconfiguration.model.sweep import Scratch, evaluate, make_feeders
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.study import Study
-from gridq.reconfiguration.sweep import Scratch, evaluate, make_feeders
 from tests import oracle
 from tests.grids import feeder, random_net
 

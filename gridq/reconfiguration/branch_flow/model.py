@@ -19,7 +19,7 @@ from gridq.grid.limits import Limits
 from gridq.mip import Model, Variable, total
 from gridq.reconfiguration.branch_flow.ranges import Ranges
 from gridq.reconfiguration.mdst.chain_mip import Arc, nearby_trees, require_connection
-from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.model.problem import Problem
 from gridq.support.arrays import Bools, Floats
 from gridq.support.clock import Deadline
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from gridq.grid.batch import BatchFlow
 from gridq.grid.limits import TOLERANCE, Limits
-from gridq.reconfiguration.network import Network
-from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.model.network import Network
+from gridq.reconfiguration.model.problem import Problem
 from gridq.support.arrays import Complexes, Floats
 
 

@@ -11,7 +11,7 @@ from gridq.quantum.backends.interface import Backend
 from gridq.quantum.dry_run import dry_run_of
 from gridq.quantum.result import DryRun
 from gridq.reconfiguration.mdst.reduction import Reduction
-from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.model.problem import Problem
 from gridq.reconfiguration.qaoa.encodings import encode_product
 from gridq.reconfiguration.qaoa.product import ranked_moves, wide_product
 from gridq.reconfiguration.qaoa.rounds import rounds, whole_space

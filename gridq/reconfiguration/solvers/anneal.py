@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gridq.reconfiguration.limit_search import search_within_limits
 from gridq.reconfiguration.mdst.annealing import anneal
-from gridq.reconfiguration.polish import polish
-from gridq.reconfiguration.problem import Answer, Problem
+from gridq.reconfiguration.model.problem import Answer, Problem
 from gridq.reconfiguration.request import Request
+from gridq.reconfiguration.solvers.limit_search import search_within_limits
+from gridq.reconfiguration.solvers.polish import polish
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 

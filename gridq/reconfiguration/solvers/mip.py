@@ -11,10 +11,10 @@ from gridq.reconfiguration.branch_flow.model import BranchFlowMip
 from gridq.reconfiguration.branch_flow.ranges import find_ranges, obstacle
 from gridq.reconfiguration.mdst.annealing import descend
 from gridq.reconfiguration.mdst.chain_mip import solve_part
-from gridq.reconfiguration.polish import choose_ends, polish
-from gridq.reconfiguration.problem import Answer, Bound, Problem
+from gridq.reconfiguration.model.problem import Answer, Bound, Problem
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.result import PROVED_GAP
+from gridq.reconfiguration.solvers.polish import choose_ends, polish
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 

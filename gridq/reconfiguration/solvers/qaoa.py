@@ -10,13 +10,13 @@ from gridq.errors import BackendError
 from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, QaoaTask, Samples
 from gridq.quantum.training import train
 from gridq.reconfiguration.mdst.reduction import Reduction
-from gridq.reconfiguration.polish import choose_ends
-from gridq.reconfiguration.problem import Answer, Problem
+from gridq.reconfiguration.model.problem import Answer, Problem
 from gridq.reconfiguration.qaoa.encodings import Encoded
 from gridq.reconfiguration.qaoa.rounds import rounds, whole_space
 from gridq.reconfiguration.qaoa.scheme import Scheme
 from gridq.reconfiguration.qaoa.tally import Tally
 from gridq.reconfiguration.request import Request
+from gridq.reconfiguration.solvers.polish import choose_ends
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 

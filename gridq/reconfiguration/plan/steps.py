@@ -9,8 +9,8 @@ import numpy as np
 from gridq.grid.flow import Flows
 from gridq.grid.model import TRANSFORMERS, Grid
 from gridq.grid.violations import extremes, violations
-from gridq.reconfiguration.order import Move
-from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.model.problem import Problem
+from gridq.reconfiguration.plan.order import Move
 from gridq.reconfiguration.result import Action, Saving
 from gridq.support.arrays import Bools
 from gridq.support.results import known

@@ -10,7 +10,7 @@ import numpy as np
 from gridq.grid.flow import Flows, PandapowerFlow, PowerFlow
 from gridq.grid.limits import Limits
 from gridq.grid.profile import Periods
-from gridq.reconfiguration.switching import Switching
+from gridq.reconfiguration.model.switching import Switching
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 

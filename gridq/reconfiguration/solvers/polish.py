@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridq.reconfiguration.mdst.instance import Exchanges
-from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.model.problem import Problem
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 

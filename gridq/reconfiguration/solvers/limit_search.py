@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from gridq.reconfiguration.mdst.annealing import remember
-from gridq.reconfiguration.problem import Problem
-from gridq.reconfiguration.sweep import Feeders, Scratch, evaluate, make_feeders
+from gridq.reconfiguration.model.problem import Problem
+from gridq.reconfiguration.model.sweep import Feeders, Scratch, evaluate, make_feeders
 from gridq.support.arrays import Bools, Floats, Ints
 from gridq.support.clock import Deadline
 from gridq.support.compiled import kernel

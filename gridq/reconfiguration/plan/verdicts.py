@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from gridq.reconfiguration.choice import Choice
-from gridq.reconfiguration.figures import Assessment
-from gridq.reconfiguration.problem import Problem
+from gridq.reconfiguration.model.problem import Problem
+from gridq.reconfiguration.plan.figures import Assessment
 from gridq.reconfiguration.result import PROVED_GAP, Figures, Proof
 from gridq.reconfiguration.study import Study
 from gridq.support.arrays import Bools

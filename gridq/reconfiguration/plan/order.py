@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridq.reconfiguration.problem import Problem
-from gridq.reconfiguration.sweep import Scratch, evaluate, make_feeders
+from gridq.reconfiguration.model.problem import Problem
+from gridq.reconfiguration.model.sweep import Scratch, evaluate, make_feeders
 from gridq.support.arrays import Bools
 from gridq.support.graphs import spanning_forest
 

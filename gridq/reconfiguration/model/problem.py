@@ -9,10 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from gridq.grid.flow import Flows
-from gridq.reconfiguration.judge import Judge
 from gridq.reconfiguration.mdst.instance import UNLIMITED, Mdst
 from gridq.reconfiguration.mdst.reduction import Reduction, reduce
-from gridq.reconfiguration.network import Network
+from gridq.reconfiguration.model.judge import Judge
+from gridq.reconfiguration.model.network import Network
 from gridq.reconfiguration.request import Request
 from gridq.reconfiguration.result import QuantumRun
 from gridq.support.arrays import Bools, Floats

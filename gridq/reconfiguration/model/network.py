@@ -9,7 +9,7 @@ import numpy as np
 
 from gridq.grid.flow import Flows
 from gridq.reconfiguration.mdst.instance import cycle_matrix
-from gridq.reconfiguration.switching import Switching
+from gridq.reconfiguration.model.switching import Switching
 from gridq.support.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays
 from gridq.support.graphs import Tree, components, spanning_forest
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridq.reconfiguration.judge import DARK_BUS_MW, Judge
-from gridq.reconfiguration.network import Network
+from gridq.reconfiguration.model.judge import DARK_BUS_MW, Judge
+from gridq.reconfiguration.model.network import Network
 from gridq.support.arrays import Bools, Complexes, Floats, Ints
 from gridq.support.compiled import kernel
 from gridq.support.graphs import incidence, walk

@@ -24,6 +24,15 @@ def comparable(result):
     return {key: value for key, value in result.to_dict().items() if key != "seconds"}
 
 
+def roughly(value):
+    """For values from another processor, whose linear algebra rounds differently."""
+    if isinstance(value, dict):
+        return {key: roughly(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [roughly(each) for each in value]
+    return pytest.approx(value, rel=1e-9, abs=1e-9) if isinstance(value, float) else value
+
+
 def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(monkeypatch):
     expected = gridq.screen(CASE, 3)
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
@@ -74,7 +83,7 @@ def test_a_checkpoint_of_format_1_opens_and_refuses_other_work(tmp_path):
         (CASES.parent / "tests" / "contingency" / "checkpoint_1.json").read_bytes()
     )
     resumed = gridq.screen(CASE, top=2, checkpoint=tmp_path, time_limit=1e-9)
-    assert comparable(resumed) == comparable(gridq.screen(CASE, top=2))
+    assert comparable(resumed) == roughly(comparable(gridq.screen(CASE, top=2)))
     with pytest.raises(gridq.InputError, match="different request"):
         gridq.screen(CASE, 2, top=2, checkpoint=tmp_path)
     net = pp.from_json(str(CASE))

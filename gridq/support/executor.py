@@ -5,12 +5,13 @@ from __future__ import annotations
 import logging
 import os
 import pickle
+import threading
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -30,6 +31,7 @@ Found = TypeVar("Found")
 log = logging.getLogger(__name__)
 
 _CONNECT_S, _WORKERS_S, _POLL_S = 15, 60, 0.2
+_HELD = 32  # results for each thread that may wait behind a slow one
 _on_worker: dict[str, Any] = {}
 
 
@@ -70,34 +72,36 @@ def run_in_order(
             submit = partial(client.submit, _call, function, token, payload, pure=False)
         pending: deque[Any] = deque()
         stack.callback(lambda: [future.cancel() for future in pending])
-        waiting = iter(items)
+        waiting, finished, idle_from = iter(items), threading.Event(), None
         while True:
-            pending.extend(map(submit, islice(waiting, 2 * ahead + 1 - len(pending))))
-            if not pending or not _finishes(pending[0], client, deadline):
+            finished.clear()
+            under_way = sum(not future.done() for future in pending)
+            for item in islice(waiting, max(0, min(2 * ahead + 1 - under_way, _HELD * ahead - len(pending)))):
+                pending.append(submit(item))
+                pending[-1].add_done_callback(lambda _: finished.set())
+            if not pending:
                 return
-            yield _result(pending.popleft(), machines)
+            if pending[0].done():
+                yield _result(pending.popleft(), machines)
+                idle_from = None
+            elif not finished.wait(_POLL_S):
+                idle_from = _idle_from(client, idle_from)
+                if deadline and deadline.expired():
+                    return
 
 
-def _finishes(future: Any, client: Any, deadline: Deadline | None) -> bool:
-    """Waits for it. A cluster may be about to start its workers, so it gets a while."""
-    idle_from: float | None = None
-    while not future.done():
-        with suppress(Exception):  # a timeout, or an error that `_result` raises again
-            future.exception(timeout=_POLL_S)
-        if future.done():
-            break
-        if client is None or client.nthreads():
-            idle_from = None
-        elif idle_from is None:
-            idle_from = time.monotonic()
-            log.warning("the dask scheduler has no workers; waiting up to %d s for one", _WORKERS_S)
-        elif time.monotonic() - idle_from > _WORKERS_S:
-            raise SolverError(
-                f"the dask scheduler at {client.scheduler.address} has no workers; start some with `dask worker`"
-            )
-        if deadline and deadline.expired():
-            return False
-    return True
+def _idle_from(client: Any, since: float | None) -> float | None:
+    """Since when a cluster has had no workers. It may be about to start them, so it gets a while."""
+    if client is None or client.nthreads():
+        return None
+    if since is None:
+        log.warning("the dask scheduler has no workers; waiting up to %d s for one", _WORKERS_S)
+        return time.monotonic()
+    if time.monotonic() - since > _WORKERS_S:
+        raise SolverError(
+            f"the dask scheduler at {client.scheduler.address} has no workers; start some with `dask worker`"
+        )
+    return since
 
 
 def _result(future: Any, machines: Machines) -> Any:

@@ -17,6 +17,8 @@ from gridq.support.compiled import kernel
 from gridq.support.graphs import incidence, walk
 
 _COLLAPSED_PU = 0.4
+# A node's feeding edge, with the steps in squared voltage on either side. Unsigned indices need no check for a wrap.
+_SERIES = np.dtype([("node", "u4"), ("parent", "u4"), ("r", float), ("x", float), ("above", float), ("below", float)])
 
 
 class Feeders(NamedTuple):
@@ -51,10 +53,11 @@ class Scratch(NamedTuple):
     current_squared: Floats
     v_squared: Floats
     outside: Bools  # the node, or the edge that feeds it, is outside limits
+    series: np.ndarray  # as `order`
 
     @classmethod
     def of(cls, nodes: int) -> Scratch:
-        kinds = (np.int64, np.int64, np.int64, complex, complex, float, float, bool)
+        kinds = (np.int64, np.int64, np.int64, complex, complex, float, float, bool, _SERIES)
         return cls(*(np.zeros(nodes, kind) for kind in kinds))
 
 
@@ -102,9 +105,33 @@ def make_feeders(network: Network, judge: Judge, reference: Bools) -> Feeders:
 
 
 @kernel(fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
+def _settle(
+    demand_mva: Complexes, series: np.ndarray, shunt: Complexes, power: Complexes, current2: Floats, v2: Floats
+) -> None:
+    """Sweeps until the voltages rest. The parts are written out, since a complex product takes twice as long."""
+    v2[:] = 1.0
+    for _ in range(12):
+        for node in range(len(v2)):
+            power[node] = demand_mva[node] + complex(shunt[node].real * v2[node], -shunt[node].imag * v2[node])
+        for edge in series[::-1]:
+            node, through = edge["node"], power[edge["node"]]
+            current2[node] = squared = min((through.real**2 + through.imag**2) * edge["below"] / v2[node], 1e30)
+            power[edge["parent"]] += through + complex(edge["r"] * squared, edge["x"] * squared)
+        change = 0.0
+        for edge in series:
+            node, r, x = edge["node"], edge["r"], edge["x"]
+            drop = 2 * (r * power[node].real + x * power[node].imag) + (r**2 + x**2) * current2[node]
+            new = max((v2[edge["parent"]] * edge["above"] - drop) * edge["below"], _COLLAPSED_PU**2)
+            change = max(change, abs(new - v2[node]))
+            v2[node] = new
+        if change < 1e-5:
+            break
+
+
+@kernel(fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
 def evaluate(net: Feeders, closed: Bools, scratch: Scratch) -> tuple[float, float, float, float]:
     """The worst relative violation, the sum of all, the dark load in MW and the mean loss in MW."""
-    order, parent, feeder, shunt, power, current2, v2, outside = scratch
+    order, parent, feeder, shunt, power, current2, v2, outside, series = scratch
     live = walk(net.ends, net.first, net.at_node, closed, order, parent, feeder)
     dark_mw, outside[:] = 0.0, False
     for node in range(1, len(parent)):
@@ -116,38 +143,17 @@ def evaluate(net: Feeders, closed: Bools, scratch: Scratch) -> tuple[float, floa
     if dark_mw == np.inf:
         return np.inf, np.inf, dark_mw, np.inf
     for position in range(1, live):
-        edge = feeder[order[position]]
+        node, row = order[position], series[position]
+        edge = feeder[node]
+        z, ratio2 = net.z_pu[edge], net.ratio_squared[edge]
+        row["node"], row["parent"], row["r"], row["x"] = node, parent[node], z.real, z.imag
+        row["above"], row["below"] = (1.0, ratio2) if net.ends[edge, 0] == node else (1 / ratio2, 1.0)
         for end in range(2):
             shunt[net.ends[edge, end]] += net.closing_shunt_pu[edge, end]
 
     worst = total = loss_mw = 0.0
     for period in range(len(net.weight)):
-        v2[:] = 1.0
-        for _ in range(12):
-            for position in range(live):
-                node = order[position]
-                power[node] = net.demand_mva[period, node] + shunt[node].conjugate() * v2[node]
-            for position in range(live - 1, 0, -1):
-                node = order[position]
-                edge = feeder[node]
-                inner = v2[node] / net.ratio_squared[edge] if net.ends[edge, 0] == node else v2[node]
-                current2[node] = min((power[node].real ** 2 + power[node].imag ** 2) / inner, 1e30)
-                power[parent[node]] += power[node] + net.z_pu[edge] * current2[node]
-            change = 0.0
-            for position in range(1, live):
-                node = order[position]
-                edge, z = feeder[node], net.z_pu[feeder[node]]
-                drop = 2 * (z.real * power[node].real + z.imag * power[node].imag)
-                drop += (z.real**2 + z.imag**2) * current2[node]
-                if net.ends[edge, 0] == node:
-                    new = (v2[parent[node]] - drop) * net.ratio_squared[edge]
-                else:
-                    new = v2[parent[node]] / net.ratio_squared[edge] - drop
-                new = max(new, _COLLAPSED_PU**2)
-                change = max(change, abs(new - v2[node]))
-                v2[node] = new
-            if change < 1e-5:
-                break
+        _settle(net.demand_mva[period], series[1:live], shunt, power, current2, v2)
 
         for position in range(1, live):
             node = order[position]

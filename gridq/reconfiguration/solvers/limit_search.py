@@ -13,6 +13,7 @@ from gridq.support.compiled import kernel
 from gridq.support.graphs import walk
 
 _POOL = 24
+_MET = 2**13  # states whose flows are kept, since a cool walk tries the same ones again and again
 _OUTSIDE_KEY = 1e3  # in the pool, every state outside limits ranks behind this
 _NODE_STEPS = 30_000_000  # the most work in one search, as nodes × periods × steps
 _NODE_STEPS_PER_CALL = 1_000_000  # between looks at the clock
@@ -105,6 +106,8 @@ def _cool(
     pool: Bools,
     pool_key: Floats,
     pool_hash: Ints,
+    met: Floats,
+    met_hash: Ints,
     tree: Scratch,
     rng: np.random.Generator,
 ) -> float:
@@ -117,11 +120,16 @@ def _cool(
         if step:
             for _ in range(1 + int(rng.random() < 0.35) + int(shedding and rng.random() < 0.2)):
                 _move(net, switchable, base, trial, tree, shedding, rng)
-        worst, total, dark_mw, loss_mw = evaluate(net, trial, tree)
-        spent = identity = 0
+        else:
+            walk(net.ends, net.first, net.at_node, trial, tree.order, tree.parent, tree.feeder)
+        spent, identity = 0, 0
         for edge in range(len(trial)):
             spent += cost[edge] * trial[edge]
             identity ^= tags[edge] * trial[edge]
+        place = identity % _MET
+        if met_hash[place] != identity:
+            met[place], met_hash[place] = evaluate(net, trial, tree), identity
+        worst, total, dark_mw, loss_mw = met[place]
         new_value = dark_mw / dark_scale_mw + (loss_mw + action_mw * spent) / loss_scale_mw
         new_fault = worst + 0.05 * np.log1p(total) + 0.01 * max(0, spent - allowance)
         if dark_mw < np.inf:
@@ -162,6 +170,7 @@ def search_within_limits(
     base = network.closed_in_base & problem.start
     tags = rng.integers(2**62, size=len(closed))
     pool, pool_key, pool_hash = np.tile(closed, (_POOL, 1)), np.full(_POOL, np.inf), np.full(_POOL, -1)
+    met, met_hash = np.empty((_MET, 4)), np.full(_MET, -1)
     for run in range(runs):
         # The first run is the coolest, and stays near the start; later ones roam from the best so far.
         hot = (0.01, 0.1, 0.5)[run % 3] / (2 if shedding else loops)
@@ -178,6 +187,7 @@ def search_within_limits(
                 break
             price = _cool(
                 *(feeders, network.switchable, base, network.closing_actions, problem.allowance, action_mw),
-                *(closed, chunk, price, loss_scale_mw, dark_scale_mw, tags, pool, pool_key, pool_hash, tree, rng),
+                *(closed, chunk, price, loss_scale_mw, dark_scale_mw, tags, pool, pool_key, pool_hash),
+                *(met, met_hash, tree, rng),
             )
     return [network.state(pool[slot]) for slot in np.argsort(pool_key, kind="stable") if np.isfinite(pool_key[slot])]

@@ -275,7 +275,7 @@ class Grid:
     def reached(self, conducting: Bools) -> Bools:
         """The buses that these branches join to a source."""
         island = components(len(self.buses), self.branches.ends[conducting])
-        return np.isin(island, island[self.sources.bus])
+        return np.bincount(island[self.sources.bus], minlength=len(island))[island] > 0
 
     def supplied(self, state: Bools) -> Bools:
         return self.reached(self.conducting(state))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from power_grid_model import LoadGenType, PowerGridModel, initialize_array
+from power_grid_model.errors import PowerGridError
 
 from gridq.grid.model import Grid
 from gridq.powerflow.protocol import EVERYWHERE, Flows, Patch, PowerFlow, Status
@@ -124,8 +125,6 @@ class BatchFlow(PowerFlow):
             update["generic_branch"] = {name: np.ascontiguousarray(status) for name, status in statuses}
         if loads_mva is not None and len(self._load_bus):
             update["sym_load"] = self._loads(grid.bus_demand_mva(loads_mva))
-        if not update:
-            update["source"] = {"status": np.ones((len(states), len(self._input["source"])), np.int8)}
         model = PowerGridModel(self._input | {"generic_branch": branches})
         _calculate(model, update, flows, *EVERYWHERE)
         return flows
@@ -158,8 +157,7 @@ class BatchFlow(PowerFlow):
         beyond = np.setdiff1d(buses, affected)  # sources, and the far ends of open branches
         kept_pu = flows.voltage_pu[:, beyond]
         elsewhere_kw = flows.loss_kw - 1e3 * flows.power_mva[:, branches].sum().real
-        update = {"source": {"status": np.ones((1, len(part["source"])), np.int8)}}
-        _calculate(PowerGridModel(part), update, flows, buses, branches)
+        _calculate(PowerGridModel(part), {}, flows, buses, branches)
         if not flows.converged[0]:
             return flows, EVERYWHERE
         flows.voltage_pu[:, beyond] = kept_pu
@@ -168,10 +166,13 @@ class BatchFlow(PowerFlow):
 
 
 def _calculate(model: PowerGridModel, update: dict[str, Any], flows: Flows, buses: Any, branches: Any) -> None:
-    """Writes the results for these buses and branches into `flows`."""
-    output = model.calculate_power_flow(
-        update_data=update, continue_on_batch_error=True, output_component_types=_OUTPUT, max_iterations=15
-    )
+    """Writes the results for these buses and branches into `flows`. Without an update, one flow serves every row."""
+    try:
+        output = model.calculate_power_flow(
+            update_data=update or None, continue_on_batch_error=True, output_component_types=_OUTPUT, max_iterations=15
+        )
+    except PowerGridError:
+        return _leave_unsolved(flows, slice(None))
     failed = [] if model.batch_error is None else model.batch_error.failed_scenarios
     for values in (values for component in output.values() for values in component.values()):
         values[failed] = 0  # the output of a failed flow is left uninitialised
@@ -182,5 +183,9 @@ def _calculate(model: PowerGridModel, update: dict[str, Any], flows: Flows, buse
         flows.current_pu[:, branches, end] = branch[f"i_{side}"] / _AMPERE
     flows.loss_kw[:] = 1e3 * flows.power_mva[:, branches].sum(axis=(1, 2)).real
     flows.status[:] = Status.SOLVED
-    flows.status[failed], flows.loss_kw[failed] = Status.DIVERGED, np.nan
-    flows.voltage_pu[failed], flows.power_mva[failed], flows.current_pu[failed] = np.nan, 0, 0
+    return _leave_unsolved(flows, failed)
+
+
+def _leave_unsolved(flows: Flows, rows: Any) -> None:
+    flows.status[rows], flows.loss_kw[rows] = Status.DIVERGED, np.nan
+    flows.voltage_pu[rows], flows.power_mva[rows], flows.current_pu[rows] = np.nan, 0, 0

@@ -20,6 +20,13 @@ _NODE_STEPS_PER_CALL = 1_000_000  # between looks at the clock
 
 
 @kernel()
+def _copy(into: np.ndarray, values: np.ndarray) -> None:
+    """numba's slice assignment takes many times as long."""
+    for place in range(len(values)):
+        into[place] = values[place]
+
+
+@kernel()
 def _pick_tie(net: Feeders, closed: Bools, tree: Scratch, rng: np.random.Generator) -> int:
     """An open edge with a live end, or -1."""
     ties, count = np.empty(len(closed), np.int64), 0
@@ -122,27 +129,30 @@ def _cool(
                 _move(net, switchable, base, trial, tree, shedding, rng)
         else:
             walk(net.ends, net.first, net.at_node, trial, tree.order, tree.parent, tree.feeder)
-        spent, identity = 0, 0
+        spent, identity, dark_mw = 0, 0, 0.0
         for edge in range(len(trial)):
             spent += cost[edge] * trial[edge]
             identity ^= tags[edge] * trial[edge]
-        place = identity % _MET
-        if met_hash[place] != identity:
-            met[place], met_hash[place] = evaluate(net, trial, tree), identity
-        worst, total, dark_mw, loss_mw = met[place]
-        new_value = dark_mw / dark_scale_mw + (loss_mw + action_mw * spent) / loss_scale_mw
-        new_fault = worst + 0.05 * np.log1p(total) + 0.01 * max(0, spent - allowance)
-        if dark_mw < np.inf:
-            if spent <= allowance:
+        for node in range(1, len(parent)):
+            dark_mw += net.load_mw[node] if tree.parent[node] < 0 else 0.0
+        new_value = dark_mw / dark_scale_mw + action_mw * spent / loss_scale_mw
+        bar = value + price * fault - temperature * np.log(1 - rng.random()) if step else np.inf
+        if new_value < bar or new_value < pool_key.max():  # else it sheds too much, whatever its flow
+            place = identity % _MET
+            if met_hash[place] != identity:
+                met[place], met_hash[place] = evaluate(net, trial, tree), identity
+            worst, total, dark_mw, loss_mw = met[place]
+            new_value += loss_mw / loss_scale_mw
+            new_fault = worst + 0.05 * np.log1p(total) + 0.01 * max(0, spent - allowance)
+            if dark_mw < np.inf and spent <= allowance:
                 key = new_value + (_OUTSIDE_KEY + 1e6 * np.round(worst, 5) if worst > 0 else 0.0)
                 slot = remember(pool_key, pool_hash, key, identity)
                 if slot >= 0:
                     pool[slot] = trial
-            if not step or new_value - value + price * (new_fault - fault) < -temperature * np.log(1 - rng.random()):
-                closed[:] = trial
+            if new_value + price * new_fault < bar:
                 value, fault = new_value, new_fault
-                parent[:], feeder[:] = tree.parent, tree.feeder
-        trial[:], tree.parent[:], tree.feeder[:] = closed, parent, feeder
+                _copy(closed, trial), _copy(parent, tree.parent), _copy(feeder, tree.feeder)
+        _copy(trial, closed), _copy(tree.parent, parent), _copy(tree.feeder, feeder)
         rate = 1 + 0.1 / np.sqrt(len(closed))
         price = min(max(price * rate if fault > 0 else price / rate, temperature), top_price)
     return price

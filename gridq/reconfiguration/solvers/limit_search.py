@@ -192,6 +192,8 @@ def search_within_limits(
         if run and pool_key.min() > _OUTSIDE_KEY and not shedding:
             schedule *= 100  # losses only break ties now, and must not hold the walk back
         closed, price = pool[np.argmin(pool_key)].copy(), schedule[0, 1]
+        if run and shedding and not any(evaluate(feeders, closed, tree)[:3]):
+            break  # all is restored within limits, and later stages see to actions and losses
         for chunk in np.array_split(schedule, 1 + len(temperatures) // max(50, _NODE_STEPS_PER_CALL // work)):
             if deadline.expired():
                 break

@@ -50,10 +50,9 @@ def confirmed(
 
 
 def sets_of(grid: Grid, rows: list[Contingency]) -> Ints:
-    position = {grid.assets.label(each): each for each in range(len(grid.assets))}
     sets = np.full((len(rows), max((len(row.outage) for row in rows), default=1)), -1)
     for places, row in zip(sets, rows, strict=True):
-        places[: len(row.outage)] = [position[label] for label in row.outage]
+        places[: len(row.outage)] = [grid.assets.by_label[label] for label in row.outage]
     return sets
 
 

@@ -32,6 +32,10 @@ class Elements(ReadOnlyArrays):
     def label(self, position: int) -> str:
         return f"{self.table[position]}:{self.index[position]}"
 
+    @cached_property
+    def by_label(self) -> dict[str, int]:
+        return {self.label(position): position for position in range(len(self))}
+
     def describe(self, position: int) -> str:
         name = self.name[position]
         return self.label(position) + (f" ({name})" if name and name != str(self.index[position]) else "")

@@ -162,14 +162,15 @@ def screen_all(
     screener: Screener, tally: Tally, machines: Machines, save: Callable[[Tally], None], deadline: Deadline
 ) -> Tally:
     """Chunks are merged in order, so the tally always covers the first sets, and does not depend on who ran them."""
-    total = screener.sets.count
+    total, size = screener.sets.count, screener.chunk_size
     if not screener.all_by_ac:  # the factors and the kernel are made once, before threads share them
         screener.solve(screener.sets.take(0, 1), False)
 
     def chunks(first: int) -> Iterator[tuple[int, int]]:
         while first < total and not deadline.expired():
-            yield first, min(screener.chunk_size, total - first)
-            first += screener.chunk_size
+            left = total - first  # the last chunks shrink, so that the workers end together
+            yield first, (count := min(size, left, max(left // 4, size // 8, 16)))
+            first += count
 
     saved_s, warned = clock.now(), False
     start: tuple[float, int] | None = None  # from the first result, so that a cluster's start does not count

@@ -17,7 +17,7 @@ def main(cases):
         reconfigure(case, "--method", "anneal")  # compiles
         timed("-m", "gridq", "restore", case, "--time-limit", 2)
         runs = []
-        for _ in range(3):
+        for _ in range(5):
             output, seconds, _ = timed("-m", "gridq", "restore", case, "--json", "-", "--time-limit", 3600)
             runs.append((reconfigure(case, "--method", "anneal")[1], seconds))
         anneal_s, restore_s = np.median(runs, axis=0)

@@ -53,7 +53,7 @@ def test_neither_bound_exceeds_the_optimum(seed, monkeypatch):
         by_feeders += max(meshed_loss(core, start), feeder_bound(core, start, -np.inf, FOREVER))
         if core.loss(start) > 1e-12:
             mip = ChainMip(core, start)
-            by_prices += mip._price(1e-3, FOREVER) * mip._unit_loss
+            by_prices += mip._price(FOREVER) * mip._unit_loss
     assert max(by_feeders, by_prices) <= optimum + 1e-9
 
 

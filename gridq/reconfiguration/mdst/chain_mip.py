@@ -16,7 +16,7 @@ from gridq.mip import Model, Variable, total
 from gridq.reconfiguration.mdst.feeder_bound import feeder_bound
 from gridq.reconfiguration.mdst.instance import Exchanges, Mdst
 from gridq.reconfiguration.mdst.meshed import meshed_loss
-from gridq.reconfiguration.mdst.prices import Modes, best_prices
+from gridq.reconfiguration.mdst.prices import Modes, price_bound
 from gridq.reconfiguration.mdst.reduction import Chain, find_chains
 from gridq.support.arrays import Bools, Floats
 from gridq.support.clock import Deadline
@@ -42,7 +42,6 @@ class _Site(NamedTuple):
     sign: int
     column: int
     mean: float
-    mode: int
 
 
 def require_connection(model: Model, arcs: list[Arc], nodes: int, solution: Floats) -> bool:
@@ -136,9 +135,7 @@ class ChainMip:
                 model.require(offset <= float(high[column]) * chosen)
                 self._losses.append(model.square(offset, chosen, resistance))
                 feeder = chain.edges[-1 if head == last else 0]
-                self._square_at.append(
-                    _Site(head, feeder, chain.edges[0], sign, column, mean[column], len(self._modes) - 1)
-                )
+                self._square_at.append(_Site(head, feeder, chain.edges[0], sign, column, mean[column]))
         model.require(total(options) == 1)
         return [total(terms) + each for terms, each in zip(zip(*offsets, strict=True), mean.tolist(), strict=True)]
 
@@ -150,15 +147,12 @@ class ChainMip:
             if tree.feeder[site.head] == site.feeder:
                 self.model.touch(number, site.sign * flows[site.first_edge, site.column] - site.mean, tolerance)
 
-    def _price(self, tolerance: float, deadline: Deadline) -> float:
-        """The relaxation's bound. With the squares exact at its solution, the LP reaches it at once."""
+    def _price(self, deadline: Deadline) -> float:
+        """The relaxation's bound. It places no tangents: branching is thrice as quick with those that the LP finds."""
         chain, *nodes, resistance, charge, low, high = map(np.array, zip(*self._modes, strict=True))
         first, last, fed = np.searchsorted(self._junctions, nodes)
         modes = Modes(chain, first, last, fed, resistance, charge, low, high)
-        priced = best_prices(modes, self._short[self._junctions], _LOSS_UNITS, deadline)
-        for number, site in enumerate(self._square_at):
-            self.model.touch(number, priced.x[site.mode, site.column], tolerance)
-        return min(self._certain + priced.bound, _LOSS_UNITS)
+        return min(self._certain + price_bound(modes, self._short[self._junctions], _LOSS_UNITS, deadline), _LOSS_UNITS)
 
     def _true_loss(self, solution: Floats) -> float:
         if require_connection(self.model, self._arcs, self._mdst.nodes, solution):
@@ -173,7 +167,7 @@ class ChainMip:
         tolerance = 0.2 * gap * _LOSS_UNITS / self._mdst.loops
         bound = -np.inf
         if self._mdst.loops >= _MANY_LOOPS:
-            bound = self._price(tolerance, deadline)
+            bound = self._price(deadline)
             by_feeders = feeder_bound(self._mdst, self._start, bound * self._unit_loss, deadline)
             bound = min(max(bound, by_feeders / self._unit_loss), _LOSS_UNITS)
         if bound >= _LOSS_UNITS * (1 - gap):

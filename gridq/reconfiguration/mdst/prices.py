@@ -35,10 +35,10 @@ class Modes(NamedTuple):
 
 class Priced(NamedTuple):
     bound: float
-    x: Floats  # [mode, column]: what each would take at the best prices
+    x: Floats  # [mode, column]: what each would take at these prices
 
 
-def best_prices(modes: Modes, demand: Floats, typical: float, deadline: Deadline) -> Priced:
+def price_bound(modes: Modes, demand: Floats, typical: float, deadline: Deadline) -> float:
     """`demand` is what the x must bring to each junction, and `typical` is about the least loss."""
     (count, columns), junctions = modes.low.shape, len(demand)
     starts = np.flatnonzero(np.diff(modes.chain, prepend=-1))
@@ -63,7 +63,7 @@ def best_prices(modes: Modes, demand: Floats, typical: float, deadline: Deadline
         return Priced(bound, x), bound - softness * np.log(totals).sum(), weight / totals[modes.chain]
 
     prices, damping = np.zeros(len(needed)), len(starts) / typical
-    best = choose(prices, 1)[0]
+    best = choose(prices, 1)[0].bound
     for softness in _SOFTNESS * typical / len(starts):
         found, soft, weight = choose(prices, softness)
         for _ in range(_MOST_STEPS if len(prices) else 0):
@@ -84,7 +84,7 @@ def best_prices(modes: Modes, demand: Floats, typical: float, deadline: Deadline
                 break
             damping = max(damping * (0.2 if length == 1 else 3), 1e-9)
             prices, (found, soft, weight) = prices + length * step, trial
-            best = max(best, found, key=lambda each: each.bound)
+            best = max(best, found.bound)
             if gradient @ step < 0.1 * softness:
                 break
     return best

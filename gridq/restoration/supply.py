@@ -61,8 +61,8 @@ def decide_supply(study: Study, isolation: Isolation, deadline: Deadline, critic
         # A rerun must choose the same buses, or it would not find the jobs that it paid for.
         deadline = Deadline.after(np.inf)
 
-    def annealed(state: Bools) -> Attempt:
-        return Attempt("anneal", Answer(state), clock.now() - started, deadline.cut)
+    def annealed(state: Bools, *notes: str) -> Attempt:
+        return Attempt("anneal", Answer(state, notes=notes), clock.now() - started, deadline.cut)
 
     isolation = _sparing_reserves(study, isolation, critical, deadline.share(0.3))
     judge, reachable = judge_after(study, isolation, critical)
@@ -79,12 +79,14 @@ def decide_supply(study: Study, isolation: Isolation, deadline: Deadline, critic
         binding = worst_limit(study, whole, states[0])
     start = network.state(whole.start & network.closed_in_base)
     found = search_within_limits(whole, start, rng, deadline.share(0.6), shedding=True)
-    if not judge.flow.on_arrays:  # that search judges by a model, and all that it keeps may fail the true flow
-        found += fewest_actions(whole, network.closed(start), deadline.share(0.5)).states
-    best = judge.ranked([*states, unrestored.start_state, *found], deadline)[0]
+    best, notes = judge.ranked([*states, unrestored.start_state, *found], deadline)[0], []
+    # Annealing judges by a model, so all that it keeps may fail the true flow.
+    quickest = fewest_actions(whole, network.closed(start), deadline.share(0.5)).states[0]
+    if judge.score(quickest)[:3] < judge.score(best)[:3]:
+        best, notes = quickest, ["The search by fewest actions decided which buses are supplied."]
     problem = make_problem(judge, grid.supplied(best))
     best = best_state(problem, rng, deadline, problem.network.state(problem.network.closed(best)))
-    return Supply(problem, annealed(best), narrowed=True, reachable=reachable, binding_limit=binding)
+    return Supply(problem, annealed(best, *notes), narrowed=True, reachable=reachable, binding_limit=binding)
 
 
 def _sparing_reserves(study: Study, isolation: Isolation, critical: tuple[int, ...], deadline: Deadline) -> Isolation:

@@ -21,3 +21,13 @@ def test_a_proof_under_a_cap_names_the_cap():
     assert "No radial plan is within limits (proved), with --max-actions 0." in to_text(plan)
     plan = gridq.restore(overloaded_ring(), outage=["line:0"], max_actions=1)
     assert "No plan with --max-actions 1 restores more" in to_text(plan)
+
+
+def test_buses_that_annealing_did_not_find_are_not_credited_to_it(case33, monkeypatch):
+    options = {"outage": ["line:1"], "vmin": 0.9, "method": "anneal"}
+    own = gridq.reconfigure(case33, **options)
+    monkeypatch.setattr("gridq.restoration.supply.search_within_limits", lambda *_, **__: [])
+    helped = gridq.reconfigure(case33, **options)
+    assert min(helped.restoration.restored_mw, helped.after.unsupplied_mw) > 0
+    assert "fewest actions" in str(helped.solvers[0].notes)
+    assert "fewest actions" not in str(own.solvers[0].notes)

@@ -45,6 +45,6 @@ def choose(scope: Scope, attempts: list[Attempt], check: Checker) -> Choice:
         needed = rank(annealed.answer.state)[0] < rank(best)[0]
         best = annealed.answer.state if needed else best
         if needed or scope.narrowed:
-            answer = replace(annealed.answer, notes=("It decided which buses are supplied.",))
+            answer = replace(annealed.answer, notes=annealed.answer.notes or ("It decided which buses are supplied.",))
             attempts = [replace(annealed, answer=answer, competes=needed), *attempts]
     return Choice(problem, attempts, best)

@@ -17,7 +17,7 @@ def test_a_slow_item_holds_up_neither_the_others_nor_their_order(monkeypatch):
 
 
 def test_items_are_drawn_only_as_threads_come_free(monkeypatch):
-    """They carry the time that is left, and there may be billions."""
+    """There may be billions."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
     done, ahead = [], []
 

@@ -33,7 +33,9 @@ log = logging.getLogger(__name__)
 _SECURE = ("restored", "improved", "unchanged", "made_radial")
 _SAME_LEVEL = 0.01  # relative, between nominal voltages
 
-Work = tuple[Isolation | int, bool, float]  # a section or an element of several units; `quickest`; the seconds left
+_SHARE = 1 / 3  # of the time that is left, for one outage
+
+Work = tuple[Isolation | int, bool, Deadline]  # a section or an element of several units, and `quickest`
 
 
 def each_outage(case: Case, request: Request, quickest: bool) -> OutageTable:
@@ -43,10 +45,12 @@ def each_outage(case: Case, request: Request, quickest: bool) -> OutageTable:
     deadline = Deadline.after(request.time_limit)
     intact = study.intact_problem() if quickest else affordable(study.intact_problem())
     faults = _faults(grid, ("line", *TRANSFORMERS) if quickest else ("line",), request.kv)
-    rows = _rows(study, faults, quickest, deadline)
+    as_given = Snapshot(devices.closed, flow := study.fast.solve(devices.closed[None]))
+    carried_mva = np.abs(flow.power_mva[0, grid.branch_of[faults], 0])  # a time limit should leave out the least
+    found = _rows(study, faults[np.argsort(-carried_mva, kind="stable")], quickest, deadline)
+    rows = [found[fault] for fault in faults.tolist()]
     warnings = [*grid_warnings(study, intact), *(quickest_warnings(study) * quickest)]
     warnings += _table_warnings(grid, faults, rows, request.kv)
-    as_given = Snapshot(devices.closed, study.fast.solve(devices.closed[None]))
     return OutageTable(
         case=grid.origin,
         secure=all(row.status in _SECURE for row in rows),
@@ -77,7 +81,7 @@ def _faults(grid: Grid, tables: tuple[str, ...], kv: float | None) -> Ints:
     return np.flatnonzero(chosen)
 
 
-def _rows(study: Study, faults: Ints, quickest: bool, deadline: Deadline) -> list[OutageRow]:
+def _rows(study: Study, faults: Ints, quickest: bool, deadline: Deadline) -> dict[int, OutageRow]:
     """Solves once for each section that the same switches isolate."""
     grid, sections = study.grid, defaultdict[object, list[int]](list)
 
@@ -87,7 +91,7 @@ def _rows(study: Study, faults: Ints, quickest: bool, deadline: Deadline) -> lis
             part = fault if several else isolate(grid, [fault], study.operable, study.locked, refuse_locked=False)
             sections[key := part.section if isinstance(part, Isolation) else part].append(fault)
             if len(sections[key]) == 1:
-                yield part, quickest, deadline.remaining_s  # a worker's clock may not be this one
+                yield part, quickest, deadline
             log.info("outage %d of %d", done, len(faults), extra=step(done, len(faults)))
 
     solved, rows = list(run_in_order(_timed_row, study, work(), study.request.machines)), {}
@@ -96,12 +100,12 @@ def _rows(study: Study, faults: Ints, quickest: bool, deadline: Deadline) -> lis
         for fault in members:
             out = tuple(dict.fromkeys((fault, *row._out)))
             rows[fault] = replace(row, outage=grid.devices.label(fault), name=grid.devices.name[fault], _out=out)
-    return [rows[fault] for fault in faults.tolist()]
+    return rows
 
 
 def _timed_row(study: Study, work: Work) -> tuple[OutageRow, bool]:
-    part, quickest, seconds = work
-    deadline = Deadline.after(seconds)
+    part, quickest, whole = work
+    deadline = whole.share(_SHARE)
     if isinstance(part, Isolation):
         return section_row(study, part, quickest, deadline), deadline.cut
     return unit_row(study, part, quickest, deadline), deadline.cut

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -67,6 +67,10 @@ class Deadline:
     @classmethod
     def after(cls, seconds: float) -> Deadline:
         return cls(now() + seconds)
+
+    def __reduce__(self) -> tuple[Callable[[float], Deadline], tuple[float]]:
+        """Another machine has another clock."""
+        return Deadline.after, (self.remaining_s,)
 
     @property
     def remaining_s(self) -> float:

@@ -31,3 +31,20 @@ def test_buses_that_annealing_did_not_find_are_not_credited_to_it(case33, monkey
     assert min(helped.restoration.restored_mw, helped.after.unsupplied_mw) > 0
     assert "fewest actions" in str(helped.solvers[0].notes)
     assert "fewest actions" not in str(own.solvers[0].notes)
+
+
+def test_outages_that_wait_their_turn_get_no_fresh_time(case33, monkeypatch):
+    """The one that carries the most goes first, and here uses up the time."""
+    from gridq.restoration import each_outage
+
+    section_row, skipped_s = each_outage.section_row, [0]
+
+    def slow_row(*arguments):
+        row = section_row(*arguments)
+        skipped_s[0] = 1000
+        return row
+
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)
+    monkeypatch.setattr("gridq.support.clock.now", lambda: skipped_s[0])
+    monkeypatch.setattr(each_outage, "section_row", slow_row)
+    assert [row.outage for row in gridq.restore(case33).outages if row.status != "not_run"] == ["line:0"]

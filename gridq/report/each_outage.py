@@ -5,17 +5,12 @@ from operator import attrgetter
 
 from gridq.reconfiguration.result import Action
 from gridq.report.format import count, csv_text, limits_line, lines, number, qualified, table
-from gridq.report.order import device, sentence
+from gridq.report.order import device, limit_in_words, sentence
 from gridq.restoration.result import OutageRow, OutageTable, worst_first
 
 _HEADER = ("outage", "status", "lost MW", "restored MW", "dark MW", "actions", "limit that binds")
 _ALIGN = "<<>>>><"
 _MOST_ROWS = 60
-_REASONS = {
-    "no_route": "no other route",
-    "fault_zone": "no switch parts it from the fault",
-    "max_actions": "--max-actions",
-}
 
 
 def _covered(found: OutageTable) -> str:
@@ -63,7 +58,7 @@ def _cells(row: OutageRow) -> tuple[str, ...]:
         "not restored" if row.status == "partly_restored" and not row.restored_mw else row.status.replace("_", " "),
         *(number(value, 3) for value in (row.lost_mw, row.restored_mw, row.unsupplied_mw)),
         "-" if row.status == "not_run" else str(row.restoring_actions),
-        _REASONS.get(row.binding_limit or "", row.binding_limit or ""),
+        limit_in_words(row.binding_limit),
     )
 
 

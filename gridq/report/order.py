@@ -8,6 +8,16 @@ from gridq.reconfiguration.result import Action
 from gridq.report.format import Rows, number, table
 
 _MOST_ACTIONS = 40
+_REASONS = {
+    "no_route": "no other route",
+    "fault_zone": "no switch parts it from the fault",
+    "max_actions": "--max-actions",
+    "time_limit": "--time-limit",
+}
+
+
+def limit_in_words(binding_limit: str | None) -> str:
+    return _REASONS.get(binding_limit or "", binding_limit or "")
 
 
 def device(action: Action) -> str:

@@ -7,7 +7,7 @@ from operator import attrgetter
 from gridq.reconfiguration.result import VISIT_KW, Plan
 from gridq.report import objective
 from gridq.report.format import Rows, count, csv_text, limits_line, lines, number, qualified, table
-from gridq.report.order import action_lines, action_rows
+from gridq.report.order import action_lines, action_rows, limit_in_words
 from gridq.report.solvers import quantum_lines, solver_rows, verdict_lines
 
 _MOST_LISTED = 8
@@ -31,7 +31,7 @@ def headline(plan: Plan) -> str:
         faults = map(plan._scene.grid.devices.mention, plan._out[: len(plan.restoration.outage)])
         lost = f"{plan.restoration.lost_mw:,.3f} MW lost with {', '.join(faults)}"
         outcome = f"{plan.restoration.restored_mw:,.3f} of the {lost} restored by {needed}"
-        outcome = outcome if plan.restoration.restored_mw else f"none of the {lost} can be restored"
+        outcome = outcome if plan.restoration.restored_mw else f"none of the {lost} is restored"
     elif not own:
         outcome = "no load is lost" if plan.restoration else "no better configuration was found"
     elif plan.objective:
@@ -126,7 +126,7 @@ def trouble_lines(plan: Plan, most: int) -> list[str]:
         and plan.restoration.binding_limit
         and any(bus.reason == "constraints" for bus in plan.unsupplied)
     ):
-        found.append(f"What keeps the rest from being restored: {plan.restoration.binding_limit}.")
+        found.append(f"What keeps the rest from being restored: {limit_in_words(plan.restoration.binding_limit)}.")
     return found
 
 

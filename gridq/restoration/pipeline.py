@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from gridq.formats.read import Case
+from gridq.grid.caveats import Caveat, briefs
 from gridq.grid.names import find_element
 from gridq.powerflow.protocol import Flows
 from gridq.quantum.result import DryRun
@@ -67,8 +68,11 @@ def plan_after(case: Case, request: Request, quickest: bool) -> Plan | DryRun:
         out_of_service=tuple(map(devices.label, (*isolation.faults, *isolation.tripped))),
         lost_mw=float(grid.load_mw[study.served & ~grid.supplied(isolation.state)].sum()),
         restored_mw=plan.before.unsupplied_mw - plan.after.unsupplied_mw,
-        binding_limit=binding_limit(found.supply.binding_limit, dark, plan.after.violations),
+        binding_limit=binding_limit(found.supply.binding_limit, dark, plan.after.violations, found.supply.cut_short),
     )
+    warnings = [*_isolation_warnings(study, isolation), *(quickest_warnings(study) * quickest)]
+    if restoration.binding_limit == "time_limit":
+        warnings.append(Caveat("A higher --time-limit may restore more load.", "with the search cut short"))
     return replace(
         plan,
         status=status_after(study, choice.problem, plan.after, choice.state),
@@ -77,7 +81,8 @@ def plan_after(case: Case, request: Request, quickest: bool) -> Plan | DryRun:
         restoration=restoration,
         worthwhile_actions=None,
         _out=(*isolation.faults, *isolation.tripped),
-        warnings=(*plan.warnings, *_isolation_warnings(study, isolation), *(quickest_warnings(study) * quickest)),
+        warnings=(*plan.warnings, *map(str, warnings)),
+        caveats=(*plan.caveats, *briefs(warnings)),
     )
 
 

@@ -31,8 +31,9 @@ def quickest_supply(study: Study, isolation: Isolation, deadline: Deadline, crit
     started = clock.now()
     whole, found = _search(study, isolation, critical, deadline)
     problem, state = _least_loss(study, whole, found, deadline)
-    binding = "max_actions" if found.blocked is None else worst_limit(study, whole, found.blocked)
     capped = "" if (most := study.request.max_actions) is None else f" with --max-actions {most}"
+    binding = "max_actions" if capped else None
+    binding = binding if found.blocked is None else worst_limit(study, whole, found.blocked)
     answer = Answer(state, notes=(_PROVED.format(capped) if found.proved else _NOT_PROVED,))
     attempt = Attempt(SOLVER, answer, clock.now() - started, deadline.cut)
     return Supply(problem, attempt, narrowed=True, reachable=_buses(whole), binding_limit=binding)

@@ -45,7 +45,9 @@ def section_row(study: Study, isolation: Isolation, quickest: bool, deadline: De
     after = check(state).figures
     row = replace(row, status=status_after(study, supply.problem, after, state), binding_limit=supply.binding_limit)
     row = replace(row, _past_q_limits=check(state).past_q_limits, _failures=(*supply.problem.judge.failures.values(),))
-    return _filled(study, row, isolation, state, after, (*actions, *found.steps.actions), supply.reachable)
+    return _filled(
+        study, row, isolation, state, after, (*actions, *found.steps.actions), supply.reachable, supply.cut_short
+    )
 
 
 def unit_row(study: Study, device: int, quickest: bool, deadline: Deadline) -> OutageRow:
@@ -78,10 +80,13 @@ def _filled(
     after: Figures,
     actions: tuple[Action, ...],
     reachable: Bools,
+    cut_short: bool = False,
 ) -> OutageRow:
     grid = study.grid
     unsupplied_mw = float(grid.load_mw[study.served & ~grid.supplied(state)].sum())
-    binding = binding_limit(row.binding_limit, left_dark(study, isolation, reachable, state), after.violations)
+    binding = binding_limit(
+        row.binding_limit, left_dark(study, isolation, reachable, state), after.violations, cut_short
+    )
     return replace(
         row,
         restored_mw=row.lost_mw - unsupplied_mw,

@@ -31,6 +31,10 @@ class Supply(Scope):
     reachable: Bools
     binding_limit: str | None = None
 
+    @property
+    def cut_short(self) -> bool:
+        return bool(self.annealed and self.annealed.cut_short)
+
 
 def at_hand(study: Study, isolation: Isolation) -> tuple[Bools, Bools]:
     """The devices that a restoration may operate, and the buses that it may supply."""
@@ -132,11 +136,13 @@ def _name(violation: Violation) -> str:
     return f"{violation.kind} at {violation.element}:{violation.index}{in_script}"
 
 
-def binding_limit(on_load: str | None, dark: tuple[DarkBus, ...], broken: tuple[Violation, ...]) -> str | None:
+def binding_limit(
+    on_load: str | None, dark: tuple[DarkBus, ...], broken: tuple[Violation, ...], cut_short: bool
+) -> str | None:
     """What keeps a restoration from being whole and within limits. `on_load` is what left no room for more load."""
     reasons = {bus.reason for bus in dark if bus.load_mw > 0}
     if "constraints" in reasons:
-        return on_load
+        return "time_limit" if cut_short else on_load
     if broken:
         return _name(broken[0])
     return next((reason for reason in ("no_route", "fault_zone") if reason in reasons), None)

@@ -1,5 +1,7 @@
 """What a restoration may claim of plans that it did not try."""
 
+import pytest
+
 import gridq
 from gridq.report import to_text
 from tests.grids import feeder
@@ -48,3 +50,10 @@ def test_outages_that_wait_their_turn_get_no_fresh_time(case33, monkeypatch):
     monkeypatch.setattr("gridq.support.clock.now", lambda: skipped_s[0])
     monkeypatch.setattr(each_outage, "section_row", slow_row)
     assert [row.outage for row in gridq.restore(case33).outages if row.status != "not_run"] == ["line:0"]
+
+
+@pytest.mark.parametrize("study", [gridq.restore, gridq.reconfigure])
+def test_load_that_the_time_limit_left_dark_is_blamed_on_nothing_else(case33, study):
+    plan = study(case33, outage=["line:1"], time_limit=1e-9)
+    assert (plan.status, plan.restoration.binding_limit) == ("partly_restored", "time_limit")
+    assert "with the search cut short" in to_text(plan).splitlines()[0]

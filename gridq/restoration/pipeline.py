@@ -25,6 +25,7 @@ from gridq.reconfiguration.study import Study
 from gridq.restoration.isolation import OUTAGE_TABLES, Isolation, isolate
 from gridq.restoration.needed import needed_state
 from gridq.restoration.quickest import choose_quickest, quickest_supply
+from gridq.restoration.reserves import standby_caveats
 from gridq.restoration.supply import Supply, binding_limit, decide_supply, left_dark, status_after
 from gridq.support.clock import Deadline
 
@@ -73,6 +74,8 @@ def plan_after(case: Case, request: Request, quickest: bool) -> Plan | DryRun:
     warnings = [*_isolation_warnings(study, isolation), *(quickest_warnings(study) * quickest)]
     if restoration.binding_limit == "time_limit":
         warnings.append(Caveat("A higher --time-limit may restore more load.", "with the search cut short"))
+    if any(bus.reason == "constraints" and bus.load_mw for bus in dark) or plan.after.violations:
+        warnings += standby_caveats(grid)
     return replace(
         plan,
         status=status_after(study, choice.problem, plan.after, choice.state),

@@ -23,7 +23,7 @@ from gridq.support.arrays import Bools, Ints
 from gridq.support.clock import Deadline
 
 SOLVER = "fewest-actions"
-_PROVED = "No plan{} restores more load within limits, or as much with fewer actions."
+_PROVED = "No radial plan{} restores more load within limits, or as much with fewer actions."
 _NOT_PROVED = "It did not try every plan, so one with more load or fewer actions is not ruled out."
 
 

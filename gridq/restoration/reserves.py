@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridq.grid.caveats import Caveat
 from gridq.grid.feeder import Feeder
 from gridq.grid.model import TRANSFORMERS, Grid
 from gridq.support.arrays import Bools
@@ -34,3 +35,14 @@ def reserves_of(grid: Grid) -> Reserves:
         ties = ties[~dead_ends[ties].any(axis=1)]
     buses = spare[island]
     return Reserves(breakers, buses, breakers | (idle & buses[ends[grid.branch_of]].any(axis=1)))
+
+
+def standby_caveats(grid: Grid) -> list[Caveat]:
+    """For a verdict that limits leave load dark, which a second transformer on the busbar might overturn."""
+    branch = np.unique(grid.branch_of[reserves_of(grid).breakers])
+    beside = branch[grid.supplied(grid.devices.closed)[grid.branches.ends[branch]].any(axis=1)]
+    text = (
+        f"Standby {grid.branches.labels(beside)} may take over from a transformer, but is never run in parallel with "
+        "one, since that raises fault levels. If they allow it, close its switch in the file: more load may then fit."
+    )
+    return [Caveat(text, "with standby transformers never in parallel")] if len(beside) else []

@@ -1,10 +1,11 @@
 """What a restoration may claim of plans that it did not try."""
 
+import pandapower as pp
 import pytest
 
 import gridq
 from gridq.report import to_text
-from tests.grids import feeder
+from tests.grids import empty_net, feeder
 
 
 def overloaded_ring():
@@ -22,7 +23,7 @@ def test_a_proof_under_a_cap_names_the_cap():
     plan = gridq.reconfigure(overloaded_ring(), method="anneal", max_actions=0)
     assert "No radial plan is within limits (proved), with --max-actions 0." in to_text(plan)
     plan = gridq.restore(overloaded_ring(), outage=["line:0"], max_actions=1)
-    assert "No plan with --max-actions 1 restores more" in to_text(plan)
+    assert "No radial plan with --max-actions 1 restores more" in to_text(plan)
 
 
 def test_buses_that_annealing_did_not_find_are_not_credited_to_it(case33, monkeypatch):
@@ -57,3 +58,22 @@ def test_load_that_the_time_limit_left_dark_is_blamed_on_nothing_else(case33, st
     plan = study(case33, outage=["line:1"], time_limit=1e-9)
     assert (plan.status, plan.restoration.binding_limit) == ("partly_restored", "time_limit")
     assert "with the search cut short" in to_text(plan).splitlines()[0]
+
+
+def test_a_verdict_says_that_it_left_a_standby_transformer_out_of_parallel():
+    net = empty_net()
+    high, bar, other, town = pp.create_buses(net, 4, [110, 20, 20, 20])
+    pp.create_ext_grid(net, high)
+    pp.create_loads(net, [bar, town], [20, 8])
+    for low, in_use in ((bar, True), (bar, False), (other, True)):
+        pp.create_switch(net, low, pp.create_transformer(net, high, low, "25 MVA 110/20 kV"), "t", in_use, "CB")
+    for near, in_use in ((other, True), (bar, False)):
+        line = pp.create_line(net, near, town, 1, "NA2XS2Y 1x240 RM/25 12/20 kV")
+        pp.create_switches(net, [near, town], [line, line], "l", [True, in_use], "CB")
+    caveat = "with standby transformers never in parallel"
+    for found in (gridq.restore(net, outage="line:0"), gridq.restore(net), gridq.reliability(net)):
+        assert caveat in found.caveats
+        assert any("Standby trafo:1" in each for each in found.warnings)
+    net.switch.at[1, "closed"] = True  # as the warning advises
+    plan = gridq.restore(net, outage="line:0")
+    assert (plan.status, plan.caveats) == ("restored", ())

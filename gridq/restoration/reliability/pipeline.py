@@ -21,6 +21,7 @@ from gridq.restoration.reliability.result import NewSwitch, Reliability
 from gridq.restoration.reliability.statement import fault_rows, indices_of, load_rows, protection_warnings
 from gridq.restoration.reliability.switchgear import make_switchgear
 from gridq.restoration.reliability.transfers import Transfers, check_transfers
+from gridq.restoration.reserves import standby_caveats
 from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
@@ -117,6 +118,8 @@ def _warnings(found: _Assessed) -> list[str]:
         warnings.append(EMERGENCY)
     if found.transfers and found.transfers.violated_as_given:
         warnings.append("The grid breaks limits as given. A transfer may leave those as they are, but not worsen them.")
+    if found.transfers and found.transfers.left_dark:
+        warnings += standby_caveats(grid)
     return warnings + _unchecked(found.transfers, "The")
 
 

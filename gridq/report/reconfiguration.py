@@ -103,11 +103,8 @@ def trouble_lines(plan: Plan, most: int) -> list[str]:
     if broken := plan.after.violations:
         proved = plan.feasibility == "proved_infeasible"
         none = qualified("No radial plan is within limits (proved)", plan.caveats)
-        found.append(
-            f"{none}. This one breaks them least of those found:"
-            if proved
-            else "No plan within limits was found, but one is not ruled out. This one breaks them least of those found:"
-        )
+        none = none if proved else "No plan within limits was found, but one is not ruled out"
+        found.append(f"{none}. This one breaks {'these' if plan.restoration else 'them least of those found'}:")
         found += [f"  {violation.describe()}" for violation in broken[:most]]
         found += [f"  and {len(broken) - most:,} more"] if len(broken) > most else []
         if plan.cut_short and not proved:

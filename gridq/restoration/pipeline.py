@@ -101,7 +101,10 @@ def quickest_warnings(study: Study) -> list[str]:
     if (problem.network.closed_in_base & ~problem.start).any():
         found.append("The grid has closed loops as given. An order leaves them closed; gridq reconfigure opens them.")
     if study.limits_as_given is not study.limits:
-        found.append("The grid breaks limits as given. Where an order cannot cure that too, it leaves it no worse.")
+        found.append(
+            "The grid breaks limits as given. Where an order cannot cure that too, it picks up load only until they are "
+            "broken as far as before the fault."
+        )
     return found
 
 

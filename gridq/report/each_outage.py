@@ -7,6 +7,7 @@ from gridq.reconfiguration.result import Action
 from gridq.report.format import count, csv_text, limits_line, lines, number, qualified, table
 from gridq.report.order import device, limit_in_words, sentence
 from gridq.restoration.result import OutageRow, OutageTable, worst_first
+from gridq.restoration.supply import BEYOND_SWITCHING
 
 _HEADER = ("outage", "status", "lost MW", "restored MW", "dark MW", "actions", "limit that binds")
 _ALIGN = "<<>>>><"
@@ -29,7 +30,7 @@ def _verdict(found: OutageTable) -> str:
     failed = sum(row.status in ("partly_restored", "limits_violated") for row in found.outages)
     skipped = sum(row.status == "not_run" for row in found.outages)
     # No search can feed load that has no route, but a longer one might find room within limits.
-    certain = any(row.binding_limit in ("no_route", "fault_zone") for row in found.outages)
+    certain = any(row.binding_limit in BEYOND_SWITCHING for row in found.outages)
     verdict = qualified(f"Not {'' if certain else 'shown to be '}N-1 secure by switching", found.caveats)
     return f"{verdict}: {failed:,} of {_covered(found)} leave load dark or limits violated" + (
         f", and {skipped:,} were not searched." if skipped else "."

@@ -71,11 +71,12 @@ def figure_rows(plan: Plan) -> Rows:
 def stop_lines(plan: Plan) -> list[str]:
     """Where a crew may stop."""
     total, worth = len(plan.actions), plan.worthwhile_actions
-    if first := next((step for step, action in enumerate(plan.actions, 1) if action.optional), 0):
-        return [f"The actions from step {first} on are optional: they only lower losses, which pays in a long outage."]
-    if worth is None:
-        return []
     visit = f"worth a visit, at {VISIT_KW:g} kW an action (--action-cost sets a price)"
+    if first := next((step for step, action in enumerate(plan.actions, 1) if action.optional), 0):
+        said = [f"The actions from step {first} on are optional: they only lower losses, which pays in a long outage."]
+        return said + [f"After step {worth} the rest is not {visit}."] * (worth not in (None, total))
+    if worth is None or plan.restoration:
+        return []
     if worth == total:
         return [f"Every action is needed, or {visit}."]
     saved = {0: 0.0} | {each.actions: each.saved_kw for each in plan.savings}

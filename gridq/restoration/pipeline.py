@@ -26,7 +26,7 @@ from gridq.restoration.isolation import OUTAGE_TABLES, Isolation, isolate
 from gridq.restoration.needed import needed_state
 from gridq.restoration.quickest import choose_quickest, quickest_supply
 from gridq.restoration.reserves import standby_caveats
-from gridq.restoration.supply import Supply, binding_limit, decide_supply, left_dark, status_after
+from gridq.restoration.supply import BEYOND_SWITCHING, Supply, binding_limit, decide_supply, left_dark, status_after
 from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ def plan_after(case: Case, request: Request, quickest: bool) -> Plan | DryRun:
     require_solved(grid, check(choice.state), " for the buses that the outage leaves supplied")
     isolating = isolating_actions(study, isolation, study.fast.solve(isolation.state[None]))
     plan = state_plan(study, choice, found.steps, check, deadline.cut, isolating)
-    dark = left_dark(study, isolation, found.supply.reachable, choice.state)
+    dark, worth = left_dark(study, isolation, found.supply.reachable, choice.state), plan.worthwhile_actions
     restoration = Restoration(
         outage=tuple(map(devices.label, isolation.faults)),
         out_of_service=tuple(map(devices.label, (*isolation.faults, *isolation.tripped))),
@@ -74,7 +74,7 @@ def plan_after(case: Case, request: Request, quickest: bool) -> Plan | DryRun:
     warnings = [*_isolation_warnings(study, isolation), *(quickest_warnings(study) * quickest)]
     if restoration.binding_limit == "time_limit":
         warnings.append(Caveat("A higher --time-limit may restore more load.", "with the search cut short"))
-    if any(bus.reason == "constraints" and bus.load_mw for bus in dark) or plan.after.violations:
+    elif restoration.binding_limit not in (None, *BEYOND_SWITCHING):
         warnings += standby_caveats(grid)
     return replace(
         plan,
@@ -82,7 +82,7 @@ def plan_after(case: Case, request: Request, quickest: bool) -> Plan | DryRun:
         savings=() if restoration.restored_mw or quickest else plan.savings,
         unsupplied=dark,
         restoration=restoration,
-        worthwhile_actions=None,
+        worthwhile_actions=None if quickest or worth is None else len(isolating) + worth,
         _out=(*isolation.faults, *isolation.tripped),
         warnings=(*plan.warnings, *map(str, warnings)),
         caveats=(*plan.caveats, *briefs(warnings)),
@@ -102,8 +102,8 @@ def quickest_warnings(study: Study) -> list[str]:
         found.append("The grid has closed loops as given. An order leaves them closed; gridq reconfigure opens them.")
     if study.limits_as_given is not study.limits:
         found.append(
-            "The grid breaks limits as given. Where an order cannot cure that too, it picks up load only until they are "
-            "broken as far as before the fault."
+            "The grid breaks limits as given. Where an order cannot cure that too, it picks up load only until they "
+            "are broken as far as before the fault."
         )
     return found
 

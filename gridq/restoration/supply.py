@@ -25,6 +25,8 @@ from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 from gridq.support.graphs import components
 
+BEYOND_SWITCHING = ("no_route", "fault_zone")  # why load stays dark whatever the limits
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Supply(Scope):
@@ -145,4 +147,4 @@ def binding_limit(
         return "time_limit" if cut_short else on_load
     if broken:
         return _name(broken[0])
-    return next((reason for reason in ("no_route", "fault_zone") if reason in reasons), None)
+    return next((reason for reason in BEYOND_SWITCHING if reason in reasons), None)

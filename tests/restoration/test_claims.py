@@ -77,3 +77,13 @@ def test_a_verdict_says_that_it_left_a_standby_transformer_out_of_parallel():
     net.switch.at[1, "closed"] = True  # as the warning advises
     plan = gridq.restore(net, outage="line:0")
     assert (plan.status, plan.caveats) == ("restored", ())
+
+
+@pytest.mark.parametrize("line", [2, 8, 14, 20, 27])
+def test_a_long_outage_says_where_its_optional_actions_stop_paying(case33, line):
+    case33.load[["p_mw", "q_mvar"]] *= 0.3
+    plan = gridq.reconfigure(case33, outage=f"line:{line}", method="anneal")
+    needed, total = sum(not action.optional for action in plan.actions), len(plan.actions)
+    best = min(range(needed, total + 1, 2), key=lambda steps: plan.actions[steps - 1].loss_kw + 0.1 * steps)
+    assert plan.worthwhile_actions == best
+    assert (f"After step {best} the rest is not worth a visit" in to_text(plan)) == (best < total)

@@ -71,10 +71,14 @@ def proof_of(choice: Choice, found: Checked, certify: bool, warnings: list[str])
 def worthwhile_actions(choice: Choice, steps: Steps, check: Checker) -> int | None:
     """Where to stop if each action must save `VISIT_KW`, among the radial states within limits on the way."""
     problem, judge = choice.problem, choice.problem.judge
-    if judge.action_cost_kw or judge.restorable.any() or not steps.savings:
+    needed = sum(not action.optional for action in steps.actions)
+    after_outage = needed < len(steps.actions)  # a long one: only there are actions optional
+    if judge.action_cost_kw or (judge.restorable.any() and not after_outage) or not steps.savings:
         return None
     stops = {each.actions: each.saved_kw for each in steps.savings if each.within_limits}
-    if not judge.switching.actions(problem.start_state):
+    if after_outage and needed:
+        stops = {actions: saved_kw for actions, saved_kw in stops.items() if actions >= needed}
+    elif not judge.switching.actions(problem.start_state):
         given, planned = (judge.limits.rounded(check(each).violation) for each in (problem.start_state, choice.state))
         if not check(problem.start_state).figures.violations and given == 0:
             stops[0] = 0.0

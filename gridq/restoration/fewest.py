@@ -14,7 +14,7 @@ import numpy as np
 
 from gridq.reconfiguration.model.problem import Problem
 from gridq.reconfiguration.model.sweep import Scratch, make_feeders
-from gridq.restoration.moves import ALL, NONE, STRAINED, list_moves, weigh
+from gridq.restoration.moves import ALL, NONE, STRAINED, new_moves, weigh
 from gridq.support.arrays import Bools, Floats, Ints
 from gridq.support.clock import Deadline
 
@@ -83,7 +83,7 @@ class _Search:
         )
         self._exact = judge.flow.on_arrays and not borrows
         self._levels: dict[int, list[Bools]] = defaultdict(list)
-        self._seen: set[int] = set()
+        self._seen = np.zeros(0, np.int64)
         self._complete, self._over_budget = True, False
 
     def run(self, deadline: Deadline) -> Found:
@@ -138,20 +138,16 @@ class _Search:
         worst, total, dark_mw, loss_mw = figures.T
         fault = worst + 0.05 * np.log1p(total)
         turns = [np.lexsort((loss_mw, dark_mw / self._dark_mw + price * fault)) for price in _PRICES]
-        spare = self._budget
-        for row in dict.fromkeys(np.column_stack(turns).ravel().tolist()):
-            if spare <= 0:
-                self._complete, self._over_budget = False, True
-                return
-            tree, reach = trees[row], NONE if not outside[row] else ALL if self._small else STRAINED
-            self._complete &= reach != STRAINED
-            moves = list_moves(self._net, self._free & (tree == self._start), tree, reach, self._scratch)
-            keys = np.bitwise_xor.reduce(self._tags[moves], axis=1) ^ np.bitwise_xor.reduce(self._tags[:-1][tree])
-            moves = moves[np.array([key not in self._seen for key in keys.tolist()], bool)]
-            self._seen.update(keys.tolist())
-            spare -= len(moves) + 1
-            children = np.tile(np.append(tree, False), (len(moves), 1))
-            children[np.arange(len(moves))[:, None], moves] ^= True
-            actions = self._actions[moves].sum(axis=1)
-            for more in set(actions.tolist()):
-                self._levels[level + more].append(children[actions == more, :-1])
+        in_turn = np.column_stack(turns).ravel()
+        rows = in_turn[np.sort(np.unique(in_turn, return_index=True)[1])]
+        trees, reach = trees[rows], np.where(outside[rows], ALL if self._small else STRAINED, NONE)
+        free = self._free & (trees == self._start)
+        found, done = new_moves(self._net, free, trees, reach, self._tags, self._seen, self._budget, self._scratch)
+        self._over_budget |= done < len(rows)
+        self._complete &= done == len(rows) and STRAINED not in reach
+        parent, moves, self._seen = found[:, 0], found[:, 1:3], np.append(self._seen, found[:, 3])
+        children = np.pad(trees, ((0, 0), (0, 1)))[parent]
+        children[np.arange(len(moves))[:, None], moves] ^= True
+        actions = self._actions[moves].sum(axis=1)
+        for more in np.unique(actions).tolist():
+            self._levels[level + more].append(children[actions == more, :-1])

@@ -10,7 +10,7 @@ NONE, STRAINED, ALL = range(3)  # which transfers and sheddings to list
 
 
 @kernel()
-def list_moves(net: Feeders, free: Bools, closed: Bools, reach: int, tree: Scratch) -> Ints:
+def _list_moves(net: Feeders, free: Bools, closed: Bools, reach: int, tree: Scratch) -> Ints:
     """Rows of (edge to close, edge to open), with -1 for none: pick up dead load, transfer load, or shed restored load.
 
     STRAINED keeps to moves that change the flow on the way from a source to a violation.
@@ -48,6 +48,28 @@ def list_moves(net: Feeders, free: Bools, closed: Bools, reach: int, tree: Scrat
             if not helps:
                 del moves[before:]
     return np.array(moves)[1:]
+
+
+@kernel()
+def new_moves(
+    net: Feeders, free: Bools, trees: Bools, reach: Ints, tags: Ints, seen: Ints, budget: int, scratch: Scratch
+) -> tuple[Ints, int]:
+    """Rows of (tree, edge to close, edge to open, key), and how many of the trees the budget of states covered.
+
+    A state's key is the XOR of its closed edges' tags. No move leads to one that is `seen`, or that another leads to.
+    """
+    met, found, done = set(seen), [(0, 0, 0, 0)], 0
+    while done < len(trees) and done + len(found) <= budget:
+        own = 0
+        for edge in range(trees.shape[1]):
+            own ^= tags[edge] * trees[done, edge]
+        for closes, opens in _list_moves(net, free[done], trees[done], reach[done], scratch):
+            key = own ^ tags[closes] ^ tags[opens]
+            if key not in met:
+                met.add(key)
+                found.append((done, closes, opens, key))
+        done += 1
+    return np.array(found)[1:], done
 
 
 @kernel()

@@ -91,7 +91,7 @@ def large(_):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    studies = {study.__name__: study for study in (rival, large)}
+    studies = {study.__name__: study for study in (large, rival)}  # a child starts with our peak memory
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="?", choices=studies, help="default: all")
     parser.add_argument(

@@ -24,7 +24,7 @@ from gridq.restoration.pipeline import quickest_warnings
 from gridq.restoration.reserves import standby_caveats
 from gridq.restoration.result import OutageRow, OutageTable, worst_first
 from gridq.restoration.rows import section_row, unit_row
-from gridq.restoration.supply import BEYOND_SWITCHING
+from gridq.restoration.supply import needs_room
 from gridq.support.arrays import Ints
 from gridq.support.clock import Deadline
 from gridq.support.executor import run_in_order
@@ -125,7 +125,7 @@ def _table_warnings(grid: Grid, faults: Ints, rows: list[OutageRow], kv: float |
         found.append(Caveat(f"Before you switch, read the step warnings for {named}.", f"with warnings in {orders}"))
     if skipped := sum(row.status == "not_run" for row in rows):
         found.append(f"The time limit left {skipped} of {len(rows)} outages unsearched; raise --time-limit.")
-    if any(row.binding_limit not in (None, "time_limit", *BEYOND_SWITCHING) for row in rows):
+    if any(needs_room(row.binding_limit) for row in rows):
         found += standby_caveats(grid)
     found += q_caveats(grid, {each for row in rows for each in row._past_q_limits}, "after some outages")
     return found + passed_over(each for row in rows for each in row._failures)

@@ -26,7 +26,7 @@ from gridq.restoration.isolation import OUTAGE_TABLES, Isolation, isolate
 from gridq.restoration.needed import needed_state
 from gridq.restoration.quickest import choose_quickest, quickest_supply
 from gridq.restoration.reserves import standby_caveats
-from gridq.restoration.supply import BEYOND_SWITCHING, Supply, binding_limit, decide_supply, left_dark, status_after
+from gridq.restoration.supply import Supply, binding_limit, decide_supply, left_dark, needs_room, status_after
 from gridq.support.clock import Deadline
 
 log = logging.getLogger(__name__)
@@ -69,12 +69,12 @@ def plan_after(case: Case, request: Request, quickest: bool) -> Plan | DryRun:
         out_of_service=tuple(map(devices.label, (*isolation.faults, *isolation.tripped))),
         lost_mw=float(grid.load_mw[study.served & ~grid.supplied(isolation.state)].sum()),
         restored_mw=plan.before.unsupplied_mw - plan.after.unsupplied_mw,
-        binding_limit=binding_limit(found.supply.binding_limit, dark, plan.after.violations, found.supply.cut_short),
+        binding_limit=binding_limit(found.supply.held_back_by, dark, plan.after.violations),
     )
     warnings = [*_isolation_warnings(study, isolation), *(quickest_warnings(study) * quickest)]
     if restoration.binding_limit == "time_limit":
         warnings.append(Caveat("A higher --time-limit may restore more load.", "with the search cut short"))
-    elif restoration.binding_limit not in (None, *BEYOND_SWITCHING):
+    if needs_room(restoration.binding_limit):
         warnings += standby_caveats(grid)
     return replace(
         plan,

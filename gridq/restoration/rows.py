@@ -43,11 +43,9 @@ def section_row(study: Study, isolation: Isolation, quickest: bool, deadline: De
     found = restore_supply(study, isolation, quickest, check, deadline)
     state, supply = found.choice.state, found.supply
     after = check(state).figures
-    row = replace(row, status=status_after(study, supply.problem, after, state), binding_limit=supply.binding_limit)
+    row = replace(row, status=status_after(study, supply.problem, after, state), binding_limit=supply.held_back_by)
     row = replace(row, _past_q_limits=check(state).past_q_limits, _failures=(*supply.problem.judge.failures.values(),))
-    return _filled(
-        study, row, isolation, state, after, (*actions, *found.steps.actions), supply.reachable, supply.cut_short
-    )
+    return _filled(study, row, isolation, state, after, (*actions, *found.steps.actions), supply.reachable)
 
 
 def unit_row(study: Study, device: int, quickest: bool, deadline: Deadline) -> OutageRow:
@@ -80,13 +78,10 @@ def _filled(
     after: Figures,
     actions: tuple[Action, ...],
     reachable: Bools,
-    cut_short: bool = False,
 ) -> OutageRow:
     grid = study.grid
     unsupplied_mw = float(grid.load_mw[study.served & ~grid.supplied(state)].sum())
-    binding = binding_limit(
-        row.binding_limit, left_dark(study, isolation, reachable, state), after.violations, cut_short
-    )
+    binding = binding_limit(row.binding_limit, left_dark(study, isolation, reachable, state), after.violations)
     return replace(
         row,
         restored_mw=row.lost_mw - unsupplied_mw,

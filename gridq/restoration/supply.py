@@ -34,8 +34,9 @@ class Supply(Scope):
     binding_limit: str | None = None
 
     @property
-    def cut_short(self) -> bool:
-        return bool(self.annealed and self.annealed.cut_short)
+    def held_back_by(self) -> str | None:
+        """A search that was cut short cannot tell which limit binds."""
+        return "time_limit" if self.annealed and self.annealed.cut_short else self.binding_limit
 
 
 def at_hand(study: Study, isolation: Isolation) -> tuple[Bools, Bools]:
@@ -138,13 +139,16 @@ def _name(violation: Violation) -> str:
     return f"{violation.kind} at {violation.element}:{violation.index}{in_script}"
 
 
-def binding_limit(
-    on_load: str | None, dark: tuple[DarkBus, ...], broken: tuple[Violation, ...], cut_short: bool
-) -> str | None:
+def needs_room(binding: str | None) -> bool:
+    """Whether more capacity might lift what `binding_limit` gave."""
+    return binding not in (None, "time_limit", *BEYOND_SWITCHING)
+
+
+def binding_limit(on_load: str | None, dark: tuple[DarkBus, ...], broken: tuple[Violation, ...]) -> str | None:
     """What keeps a restoration from being whole and within limits. `on_load` is what left no room for more load."""
     reasons = {bus.reason for bus in dark if bus.load_mw > 0}
     if "constraints" in reasons:
-        return "time_limit" if cut_short else on_load
+        return on_load
     if broken:
         return _name(broken[0])
     return next((reason for reason in BEYOND_SWITCHING if reason in reasons), None)

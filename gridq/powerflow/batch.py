@@ -172,6 +172,8 @@ def _calculate(model: PowerGridModel, update: dict[str, Any], flows: Flows, buse
             update_data=update or None, continue_on_batch_error=True, output_component_types=_OUTPUT, max_iterations=15
         )
     except PowerGridError:
+        if update:  # a batch lists its failed flows, so this is a fault of ours
+            raise
         return _leave_unsolved(flows, slice(None))
     failed = [] if model.batch_error is None else model.batch_error.failed_scenarios
     for values in (values for component in output.values() for values in component.values()):

@@ -108,7 +108,7 @@ def make_feeders(network: Network, judge: Judge, reference: Bools) -> Feeders:
 def _settle(
     demand_mva: Complexes, series: np.ndarray, shunt: Complexes, power: Complexes, current2: Floats, v2: Floats
 ) -> None:
-    """Sweeps until the voltages rest. The parts are written out, since a complex product takes twice as long."""
+    """Sweeps until the voltages rest. Products are written out, since numba would make each real factor complex."""
     v2[:] = 1.0
     for _ in range(12):
         for node in range(len(v2)):

@@ -21,7 +21,7 @@ _NODE_STEPS_PER_CALL = 1_000_000  # between looks at the clock
 
 @kernel()
 def _copy(into: np.ndarray, values: np.ndarray) -> None:
-    """numba's slice assignment takes many times as long."""
+    """Quicker than numba's slice assignment."""
     for place in range(len(values)):
         into[place] = values[place]
 

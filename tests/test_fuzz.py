@@ -10,12 +10,12 @@ from functools import cache
 import pytest
 
 import gridq
-from gridq.formats import spreadsheets
-from gridq.formats.allowlist import check_tags
-from gridq.formats.dss_script import Script
-from gridq.formats.matlab_script import read_case
-from gridq.formats.outage_list import read_outage_list
-from gridq.formats.profile import read_profile
+from gridq.formats.matpower.script import read_case
+from gridq.formats.opendss.script import Script
+from gridq.formats.pandapower.allowlist import check_tags
+from gridq.formats.profiles.read import read_profile
+from gridq.formats.sheets import read as spreadsheets
+from gridq.formats.sheets.outage_list import read_outage_list
 from gridq.formats.source import Source
 from gridq.grid.build import to_grid
 from gridq.problems.instances import Breakdown, Formula, Graph, Sets

@@ -30,8 +30,8 @@ def convert(case: Path, target: Path | None, output: Path | None) -> int:
     path = target or output or STDOUT
     check_files([path], [case])
 
+    from gridq.formats.pandapower.write import check_suffix, serialise
     from gridq.formats.read import load
-    from gridq.formats.write import check_suffix, serialise
     from gridq.grid.check import NOTES, find_faults
 
     check_suffix(path)

@@ -73,19 +73,19 @@ def _run(
     if options["dry_run"] and (save_net or save_dss or csv_file or report):
         raise InputError("--dry-run makes no plan, so of the outputs only --json applies")
     if save_net:
-        from gridq.formats.write import check_suffix
+        from gridq.formats.pandapower.write import check_suffix
 
         check_suffix(save_net)
     check_files([json_file, save_net, save_dss, csv_file, report], [case, options["profile"]])
     with progress():
         if save_dss:
-            from gridq.formats.case import is_feeder
+            from gridq.case import is_feeder
 
             if options.get("model") == "balanced" or not is_feeder(case):
                 raise InputError(f"{case}: --save-dss needs an OpenDSS feeder in the three-phase model")
         result = study(case, **options)
+    from gridq.formats.pandapower.write import serialise
     from gridq.formats.read import load
-    from gridq.formats.write import serialise
     from gridq.report import to_csv, to_html, to_text
 
     def saved_net() -> str | bytes:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridq.case import Opened
 from gridq.contingency.losses import Losses, Lost
 from gridq.contingency.result import FIGURES, Contingency, Extreme
-from gridq.formats.case import Opened
 from gridq.grid.limits import TOLERANCE, Limits
 from gridq.grid.model import Grid
 from gridq.powerflow.peaks import Peaks, peaks

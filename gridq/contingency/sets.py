@@ -15,7 +15,7 @@ import numpy as np
 from gridq.contingency.dc import DcModel
 from gridq.contingency.request import MOST_OUTAGES, Request
 from gridq.errors import InputError
-from gridq.formats.outage_list import read_outage_list
+from gridq.formats.sheets.outage_list import read_outage_list
 from gridq.grid.names import find_element
 from gridq.support.arrays import Ints
 from gridq.support.combinations import combinations

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridq.case import open_case
 from gridq.contingency.ac import AcCheck, generator_labels
 from gridq.contingency.budget import within_budget
 from gridq.contingency.checkpoint import Checkpoint
@@ -16,7 +17,6 @@ from gridq.contingency.result import Counts, Critical, QssaNeeds, Screening
 from gridq.contingency.screening import Screener, screen_all
 from gridq.contingency.sets import OutageSets, outage_sets
 from gridq.contingency.tally import Tally, most_extreme
-from gridq.formats.case import open_case
 from gridq.formats.read import Case
 from gridq.grid.caveats import EMERGENCY, Caveat, briefs
 from gridq.grid.limits import Limits

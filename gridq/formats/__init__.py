@@ -27,6 +27,13 @@ NAMES = {
     "simbench": "a SimBench grid",
     "spreadsheets": "tables of buses and branches",
 }
+_READERS = {
+    "pandapower_json": "pandapower.json_file",
+    "spreadsheets": "sheets.read",
+    **{name: f"{name}.read" for name in ("matpower", "opendss")},
+    **{name: f"pandapower.{name}" for name in ("excel", "sqlite", "simbench", "sample")},
+    **{name: f"transmission.{name}" for name in ("cgmes", "psse", "xiidm", "ucte")},
+}
 _BY_TEXT = {
     "pandapower_json": r"\A\s*[\[{]",
     "cgmes": r"\A\s*<[^\0]{0,2000}rdf:RDF",
@@ -57,7 +64,7 @@ def read_file(path: Path) -> tuple[pp.pandapowerNet, list[str]]:
     """The net, and what its conversion lost or assumed."""
     source = Source(path)
     with reading_as(name := recognise(source), path):
-        return import_module(f"gridq.formats.{name}").read(source), source.notes
+        return import_module(f"gridq.formats.{_READERS[name]}").read(source), source.notes
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from itertools import islice
 import networkx as nx
 import numpy as np
 
+from gridq.case import Opened, open_case
 from gridq.errors import InputError, SolverError
-from gridq.formats.case import Opened, open_case
 from gridq.formats.read import Case
 from gridq.grid.caveats import briefs
 from gridq.grid.limits import Limits

@@ -10,7 +10,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridq.errors import InputError
-from gridq.formats import dss_plan
+from gridq.formats.opendss import plan as dss_plan
 from gridq.grid.check import BUS_COLUMNS
 from gridq.grid.feeder import Feeder
 from gridq.grid.limits import StatedLimits

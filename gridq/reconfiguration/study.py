@@ -8,8 +8,8 @@ from typing import Final
 
 import numpy as np
 
-from gridq.formats.case import Opened, open_case
-from gridq.formats.profile import read_profile
+from gridq.case import Opened, open_case
+from gridq.formats.profiles.read import read_profile
 from gridq.formats.read import Case
 from gridq.grid.limits import Limits
 from gridq.grid.profile import Periods

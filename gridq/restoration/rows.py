@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridq.formats.case import open_net
+from gridq.case import open_net
 from gridq.powerflow.protocol import Flows
 from gridq.powerflow.violations import worst_excess
 from gridq.reconfiguration.plan.figures import Checker, figures_of

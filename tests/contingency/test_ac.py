@@ -9,7 +9,7 @@ import pytest
 from pandapower.toolbox import drop_buses
 
 import gridq
-from gridq.formats.case import open_case
+from gridq.case import open_case
 from gridq.grid.limits import Limits
 from gridq.grid.physics import Physics
 from gridq.powerflow.compiled.flow import CompiledFlow

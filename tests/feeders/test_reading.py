@@ -8,7 +8,7 @@ import pandapower as pp
 import pytest
 
 import gridq
-from gridq.formats.case import open_case
+from gridq.case import open_case
 from gridq.grid.physics import Physics
 from tests.feeders.oracle import solved
 

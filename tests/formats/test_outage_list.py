@@ -1,7 +1,7 @@
 import pytest
 
 import gridq
-from gridq.formats.outage_list import read_outage_list
+from gridq.formats.sheets.outage_list import read_outage_list
 from tests.grids import feeder
 
 

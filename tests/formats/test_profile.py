@@ -8,7 +8,7 @@ import pytest
 
 import gridq
 from gridq import InputError
-from gridq.formats.profile import read_profile
+from gridq.formats.profiles.read import read_profile
 from gridq.grid.build import to_grid
 from tests.grids import feeder
 

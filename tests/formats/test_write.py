@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gridq
-from gridq.formats.write import check_suffix, serialise
+from gridq.formats.pandapower.write import check_suffix, serialise
 from tests.grids import CASES, feeder
 
 

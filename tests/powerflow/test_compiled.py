@@ -7,7 +7,7 @@ import pandapower as pp
 import pandapower.networks as networks
 import pytest
 
-from gridq.formats.case import open_case
+from gridq.case import open_case
 from gridq.grid.physics import Physics
 from gridq.powerflow.compiled import flow as engine
 from gridq.powerflow.protocol import Status

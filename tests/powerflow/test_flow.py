@@ -7,7 +7,7 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
-from gridq.formats.case import open_case
+from gridq.case import open_case
 from gridq.grid.build import to_grid
 from gridq.grid.physics import Physics
 from gridq.powerflow.batch import BatchFlow

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import pandapower as pp
 
-from gridq.formats.case import Opened, open_case, open_net
+from gridq.case import Opened, open_case, open_net
 from gridq.formats.read import Case
 from gridq.grid.caveats import EMERGENCY, Caveat, briefs
 from gridq.reconfiguration.study import Study

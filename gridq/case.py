@@ -1,0 +1,126 @@
+"""A grid as the studies get it: the array model, with the engines that solve it."""
+
+from __future__ import annotations
+
+import logging
+import os
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+
+from gridq.errors import InputError
+from gridq.formats import reading_as, recognise
+from gridq.formats.opendss.read import read_feeder
+from gridq.formats.read import Case, read_net
+from gridq.formats.source import Source
+from gridq.grid.build import to_grid
+from gridq.grid.caveats import Caveat, column, limited_sources, source_caveats
+from gridq.grid.check import Fault, FaultyGridError, listed
+from gridq.grid.model import Grid
+from gridq.grid.physics import Physics
+from gridq.grid.rows import culprit
+from gridq.grid.setpoints import clash
+from gridq.powerflow.batch import BatchFlow
+from gridq.powerflow.compiled.flow import CompiledFlow
+from gridq.powerflow.opendss_flow import FreshFlow, quickest_flow
+from gridq.powerflow.pandapower_flow import PandapowerFlow, fails
+from gridq.powerflow.protocol import PowerFlow, Status
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    net: pp.pandapowerNet  # for the columns that the array model leaves out
+    grid: Grid
+    exact: PowerFlow  # gives the figures that a result states
+
+    def for_switching(self) -> PowerFlow:
+        """The quickest engine that agrees with the exact one, for many states of the switches."""
+        if BatchFlow.serves(self.grid) and self._agrees(batch := BatchFlow(self.grid)):
+            return batch
+        return self.for_outages()
+
+    def for_outages(self) -> PowerFlow:
+        """Likewise, for many outages of the file's state."""
+        if CompiledFlow.serves(self.grid) and self._agrees(compiled := CompiledFlow(self.grid, self.exact)):
+            return compiled
+        log.info("only pandapower models all of this grid, so it runs every power flow")
+        return self.exact
+
+    def _agrees(self, flow: PowerFlow) -> bool:
+        """On the grid as given, if that has a solution."""
+        expected, found = (each.solve(self.grid.devices.closed[None]) for each in (self.exact, flow))
+        same_voltages = np.allclose(np.abs(found.voltage_pu), np.abs(expected.voltage_pu), 0, 1e-5, equal_nan=True)
+        same_loss = np.isclose(found.loss_kw[0], expected.loss_kw[0], 1e-4, 1e-4)
+        return bool(not expected.converged[0] or (same_voltages and same_loss))
+
+
+@dataclass(frozen=True, eq=False)
+class OpenedFeeder(Opened):
+    """Its net is the balanced conversion. Only the loads and generators there have the grid's indices."""
+
+    quick: PowerFlow
+
+    def for_switching(self) -> PowerFlow:
+        return self.quick
+
+    def for_outages(self) -> PowerFlow:
+        return self.quick
+
+
+def open_case(case: Case, physics: Physics) -> Opened:
+    if physics.model == "balanced" or not isinstance(case, str | os.PathLike) or not is_feeder(Path(case)):
+        return open_net(*read_net(case), physics)
+    log.info("reading %s", os.fspath(case))
+    with reading_as("opendss", Path(case)):
+        net, feeder, circuit = read_feeder(Source(Path(case)), os.fspath(case))
+        exact = FreshFlow(feeder, circuit)
+        loading = exact.solve(feeder.devices.closed[None]).loading_percent(feeder)[0]
+    feeder = replace(feeder, stuck_percent=loading * feeder.on_no_loop())
+    return OpenedFeeder(net, feeder, exact, quickest_flow(feeder, circuit))
+
+
+def is_feeder(path: Path) -> bool:
+    return recognise(Source(path)) == "opendss"
+
+
+def open_net(net: pp.pandapowerNet, origin: str, physics: Physics) -> Opened:
+    """For a checked net that is gridq's own."""
+    if physics.model == "three-phase":
+        raise InputError(f"{origin}: --model three-phase needs an OpenDSS feeder")
+    if physics.q_limits:
+        net.user_pf_options = net.user_pf_options | {"enforce_q_lims": True}
+    grid = to_grid(net, origin)
+    controllers = net.controller.index[column(net.controller, "in_service") == 1].tolist()
+    acting = physics.run_controllers and bool(controllers)
+    exact = PandapowerFlow(net, grid, acting)
+    if reason := clash(grid, grid.devices.closed):
+        fault = Fault(None, "vm_pu", (), f"{reason}; give them one setpoint")
+        raise FaultyGridError(origin, [fault], list(grid.notes))
+    if (base := exact.solve(grid.devices.closed[None])).status[0] == Status.FAILED:
+        cause = culprit(net, partial(fails, run_controllers=acting))
+        raise InputError(f"{origin}: {cause}: pandapower cannot solve the grid with it ({base.reason[0]})")
+    settled = exact.settled() if acting or (base.converged[0] and limited_sources(net)) else None
+    if settled is not None:
+        grid = replace(grid, warnings=(*grid.warnings, *source_caveats(net, settled)))
+    if acting:
+        grid = _as_controlled(grid, settled)
+    elif controllers:
+        text = "The file's controllers are not run: taps and setpoints stay as saved. --run-controllers runs "
+        caveat = Caveat(f"{text}{listed('controller', controllers)}.", "with taps as saved")
+        grid = replace(grid, warnings=(*grid.warnings, caveat))
+    return Opened(net, grid, exact)
+
+
+def _as_controlled(grid: Grid, settled: pp.pandapowerNet | None) -> Grid:
+    """The arrays guide the search, so they take the taps and steps that the controllers choose as given."""
+    if settled is None:
+        return replace(grid, approximate=True)
+    found = to_grid(settled, grid.origin)
+    taken = {name: getattr(found.branches, name) for name in ("z_pu", "shunt_pu", "ratio", "shift_rad")}
+    buses, branches = replace(grid.buses, shunt_pu=found.buses.shunt_pu), replace(grid.branches, **taken)
+    return replace(grid, buses=buses, branches=branches, approximate=True)

@@ -1,0 +1,1 @@
+"""MATPOWER cases, with as much MATLAB as they use."""

@@ -1,0 +1,1 @@
+"""OpenDSS scripts in, as a three-phase feeder or its balanced equivalent, and plans out."""

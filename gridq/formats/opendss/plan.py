@@ -1,0 +1,49 @@
+"""A three-phase feeder's plan, as OpenDSS commands or in its balanced net."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandapower as pp
+
+from gridq.errors import InputError
+from gridq.formats.opendss.balanced import add_lines, unsafe_ties
+from gridq.grid.feeder import Feeder
+from gridq.powerflow.phase_flows import PhaseFlows
+from gridq.powerflow.protocol import Flows
+from gridq.support.arrays import Bools
+from gridq.support.writing import DSS_PLAN
+
+
+def commands(grid: Feeder, final: Bools, flows: Flows, steps: Iterable[tuple[str, int, bool]]) -> str:
+    """Each step is a table, an index and whether it closes. What an outage takes out without one comes first."""
+    devices = grid.devices
+    position = {
+        key: place for place, key in enumerate(zip(devices.table.tolist(), devices.index.tolist(), strict=True))
+    }
+    moves = [(position[table, index], closes) for table, index, closes in steps]
+    lost = np.setdiff1d(np.flatnonzero(final != devices.closed), [device for device, _ in moves]).astype(int)
+    lines = [f"{DSS_PLAN} Run it after the feeder's own master file and a Solve, and then solve again."]
+    lines += [f"! Out of service\n{devices.opening[device]}" for device in lost]
+    for step, (device, closes) in enumerate(moves, 1):
+        lines.append(f"! Step {step}\n{(devices.closing if closes else devices.opening)[device]}")
+    if isinstance(flows, PhaseFlows) and flows.remedy[0]:
+        lines += ["! Not switching: OpenDSS converges only with these", flows.remedy[0].rstrip()]
+    return "\n".join([*lines, ""])
+
+
+def carry_out(grid: Feeder, final: Bools, net: pp.pandapowerNet) -> None:
+    """In place. Elements are found by name, and a tie that the conversion left out is added."""
+    branches, conducting = grid.branches, grid.conducting(final)
+    left_out, same_buses = unsafe_ties(grid), net.bus.name.reindex(grid.buses.index).tolist() == list(grid.buses.name)
+    for branch in np.flatnonzero(conducting != grid.conducting(grid.devices.closed)).tolist():
+        closed, name = bool(conducting[branch]), branches.name[branch]
+        for table in ("trafo",) if branches.table[branch] == "trafo" else ("switch", "line"):
+            if (rows := net[table].name == name).any():
+                net[table].loc[rows, "closed" if table == "switch" else "in_service"] = closed
+                break
+        else:
+            if not (left_out[branch] and same_buses):
+                raise InputError(f"the plan operates {branches.describe(branch)}, which this net does not have")
+            add_lines(net, grid, np.array([branch]), np.array([closed]))

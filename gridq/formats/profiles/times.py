@@ -1,0 +1,165 @@
+"""How long the periods of a profile last, from their timestamps or their numbers."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from gridq.errors import InputError
+from gridq.formats.sheets.cells import squashed
+from gridq.support.arrays import Floats
+from gridq.support.reading import Row
+
+_HOURS = {"h|hr|hours?|stunde|hourofday|he|hourending": 1, "min|minutes?": 1 / 60, "s|sec|seconds?": 1 / 3600}
+_CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?"
+_STAMP = re.compile(
+    rf"(?i)(?:(\d{{1,4}})[-./](\d\d?)[-./](\d{{1,4}}))?[ ,T]*(?:{_CLOCK} ?(z|utc|[+-]\d\d(?::?\d\d)?)?)?"
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(rf"(?i)^(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d+)")
+_MONTH_FIRST = re.compile(rf"(?i)^({'|'.join(_MONTHS)})[a-z]*\.? (\d\d?),? (\d{{4}})")
+_WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
+_ZONE_OR_END = re.compile(r"(?i)(?<=:\d\d)( ?[ap]m)?(?: (?:[a-z]{1,3}t|mes?z)| ?– ?\d.*| (?:-|to|bis) \d.*)$")
+_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T _]?(\d\d):?(\d\d)(?::?(\d\d))?Z?)?")
+_ORDERS = {"year first": (0, 1, 2), "day first": (2, 1, 0), "month first": (2, 0, 1)}
+
+
+def _by_number(date: re.Match[str]) -> str:
+    return f"{date[1]}.{_MONTHS.index(date[2].lower()) + 1}.{date[3]}"
+
+
+def _plain(text: str) -> str:
+    """Without a weekday, a zone's name or the end of the period, and with the month as a number."""
+    text = _ZONE_OR_END.sub(r"\1", _WEEKDAY.sub("", text.strip()[:80]))
+    return _NAMED_MONTH.sub(_by_number, _MONTH_FIRST.sub(r"\2 \1 \3", text))
+
+
+def _written_out(text: str) -> str:
+    """Unix time, and `202601311430`. Only a column that is known to hold times is read so."""
+    if re.fullmatch(r"1\d{9}(\d{3})?", text) and text < "19":
+        return str(pd.Timestamp(int(text[:10]), unit="s"))
+    if stamp := _COMPACT.fullmatch(text):
+        return "{}-{}-{} {}:{}:{}".format(*stamp.groups("00"))
+    return text
+
+
+def _starts(texts: list[str]) -> list[str]:
+    """`08:00-09:00` is a period, unless its second half stays the same, as an offset from UTC does."""
+    spans = [span for text in texts if (span := re.fullmatch(r"(.*:\d\d)-(\d\d?:\d\d(?::\d\d)?)", text[:80]))]
+    are_periods = len(spans) == len(texts) and len({span[2] for span in spans}) > min(2, len(texts) - 1)
+    return [span[1] for span in spans] if are_periods else texts
+
+
+def stamp_parts(text: str) -> tuple[bool, bool]:
+    """Whether it is a timestamp with a date, and one with a time of day."""
+    stamp = _STAMP.fullmatch(_plain(text))
+    return bool(stamp and stamp[1]), bool(stamp and stamp[4])
+
+
+def durations(rows: list[Row], header: str, where: str, warnings: list[str]) -> tuple[Floats, bool]:
+    """The hours of each period from the oldest on, and whether the rows have the newest first."""
+    texts = _starts([_written_out(" ".join(cells)) for _, cells in rows])
+    rows = [Row(row.line, [text]) for row, text in zip(rows, texts, strict=True)]
+    if all(re.fullmatch(r"[0-9]{1,10}([.,][0-9]{1,20})?", text) for text in texts):
+        return _between_numbers(rows, header, where, warnings)
+    refusal, backwards = None, list[str]()
+    try:
+        hours = _between_stamps(rows, where, forwards := list[str]())
+    except InputError as error:
+        refusal = error
+    # Times of day always seem to rise, by nearly a day each.
+    if refusal or (not stamp_parts(texts[0])[0] and hours.min() >= (23 if len(rows) < 3 else 18)):
+        with suppress(InputError):
+            hours = _between_stamps(rows[::-1], where, backwards)
+            warnings += backwards
+            return hours, True
+    if refusal:
+        raise refusal
+    warnings += forwards
+    return hours, False
+
+
+def _between_numbers(rows: list[Row], header: str, where: str, warnings: list[str]) -> tuple[Floats, bool]:
+    """Times in the header's unit, or steps of an hour."""
+    numbers = np.array([float(cells[0].replace(",", ".")) for _, cells in rows])
+    name = squashed(header)
+    unit = next((size for units, size in _HOURS.items() if re.fullmatch(f"(t|time|zeit)?(in)?({units})", name)), None)
+    if unit is None and ((numbers % 1 > 0).any() or numbers.max() > 1e7):
+        line, cells = rows[int(np.argmax(numbers % 1 > 0))]
+        raise InputError(f"{where}: line {line}: {cells[0]!r} is no timestamp; write it as 2026-01-31 14:30")
+    newest_first = len(rows) > 1 and bool((np.diff(numbers) < 0).all())
+    rows, steps = (rows[::-1], np.diff(numbers[::-1])) if newest_first else (rows, np.diff(numbers))
+    steps = steps % 24 if unit == 1 and numbers.max() <= 24 else steps
+    wrong = (steps <= 0) | (unit is None and len(steps) > 0 and steps != np.abs(steps).min())
+    if np.any(wrong):
+        (_, before), (line, cells) = rows[int(wrong.argmax()) :][:2]
+        raise InputError(f"{where}: line {line}, column {header!r}: {cells[0]} is not the step after {before[0]}")
+    if unit is None or len(rows) < 2:
+        warnings.append("The profile numbers its steps, so each is taken to last an hour. A column 'hours' sets that.")
+        return np.ones(len(rows)), newest_first
+    return np.append(steps, steps[-1]) * unit, newest_first
+
+
+def _between_stamps(rows: list[Row], path: str, warnings: list[str]) -> Floats:
+    """A period lasts until the next stamp, and the last as long as the one before it."""
+    if len(rows) < 2:
+        raise InputError(f"{path}: one timestamp gives no duration; use a column 'hours'")
+    texts, dates, clock = [_plain(cells[0]) for _, cells in rows], list[tuple[str, ...]](), []
+    for (line, _), text in zip(rows, texts, strict=True):
+        if not text or not (stamp := _STAMP.fullmatch(text)) or (dates and bool(stamp[1]) != bool(dates[0][0])):
+            raise InputError(f"{path}: line {line}: {text[:40]!r} is no timestamp; write it as 2026-01-31 14:30")
+        hour, zone = int(stamp[4] or 0), re.sub(r"\D", "", stamp[8] or "")
+        hour = hour % 12 + 12 * (stamp[7].lower() == "pm") if stamp[7] else hour
+        offset = (int(zone[:2]) + int(zone[2:] or 0) / 60) * (-1 if stamp[8][0] == "-" else 1) if zone else 0
+        dates.append(stamp.groups()[:3])
+        clock.append(hour + int(stamp[5] or 0) / 60 + float(stamp[6] or 0) / 3600 - offset)
+
+    readings = {}
+    for name, days in _days(dates, dotted="." in texts[0][:5]).items():
+        steps = np.diff(24 * days + clock).round(6)
+        if not dates[0][0]:
+            steps %= 24
+        usual = np.median(steps)
+        changed = (np.abs(np.abs(steps - usual) - 1) < 1e-6) & (np.array(clock[1:]) <= 4) & (0 < usual <= 1)
+        in_season = np.isin(pd.to_datetime(days[1:], unit="D").month, (3, 4, 9, 10, 11))
+        readings[name] = np.where(changed & in_season, usual, steps), bool((changed & in_season).any())
+    if not readings:
+        raise InputError(f"{path}: the dates are valid in no order of day, month and year; write them as 2026-01-31")
+    rising = [each for each in readings.values() if (each[0] > 0).all()]
+    if not rising:
+        place = max(int(np.argmax(steps <= 0)) for steps, _ in readings.values()) + 1
+        raise InputError(f"{path}: line {rows[place].line}: {texts[place]!r} is not later than the line before")
+    even = [each for each in rising if np.ptp(each[0]) < 1e-6]
+    steps, clocks_changed = (even or rising)[0]
+    is_hourly = len(even) == 1 and steps[0] < 24
+    if not is_hourly and any(not np.allclose(steps, other) for other, _ in rising):
+        raise InputError(f"{path}: the dates may have the day or the month first; write them as 2026-01-31")
+    if clocks_changed:
+        warnings.append("The profile's timestamps jump by an hour, which is taken as a change of the clocks.")
+    usual = np.median(steps)
+    is_regular = usual <= 24 and np.mean(steps == steps.min()) >= 0.6
+    if len(gaps := np.flatnonzero(steps > usual * (1.5 if is_regular else 10))):
+        more = f" There are {len(gaps) - 1:,} more gaps." * (len(gaps) > 1)
+        warnings.append(
+            f"The profile has a gap: the period in line {rows[gaps[0]].line} ({texts[gaps[0]]}) lasts "
+            f"{steps[gaps[0]]:g} hours, until the next timestamp.{more}"
+        )
+    return np.append(steps, steps[-1])
+
+
+def _days(dates: list[tuple[str, ...]], dotted: bool) -> dict[str, Floats]:
+    """Days since 1970, in each order of the three numbers that gives valid dates."""
+    if not dates[0][0]:
+        return {"no date": np.zeros(len(dates))}
+    numbers, found = np.array(dates, int), {}
+    names = ["year first"] if len(dates[0][0]) > 2 else ["day first"] if dotted else ["day first", "month first"]
+    for name in names:
+        year, month, day = numbers[:, _ORDERS[name]].T
+        parts = pd.DataFrame({"year": np.where(year < 100, year + 2000, year), "month": month, "day": day})
+        parsed = pd.to_datetime(parts, errors="coerce")
+        if parsed.notna().all() and day.max() <= 31:
+            found[name] = (parsed - pd.Timestamp(0)).dt.days.to_numpy(float)
+    return found

@@ -18,14 +18,14 @@ if TYPE_CHECKING:
     from gridq.api.reliability import reliability
     from gridq.api.schema import schema
     from gridq.api.twin import Twin
-    from gridq.contingency.result import QssaNeeds, Screening
-    from gridq.placement.result import Maintenance, Placement
     from gridq.problems.result import Routing, Solution
     from gridq.quantum.result import DryRun
-    from gridq.reconfiguration.encoded_grid import EncodedGrid
-    from gridq.reconfiguration.result import Inspection, Plan
-    from gridq.restoration.reliability.result import Reliability
-    from gridq.restoration.result import OutageTable
+    from gridq.studies.contingency.result import QssaNeeds, Screening
+    from gridq.studies.placement.result import Maintenance, Placement
+    from gridq.studies.reconfigure.encoded_grid import EncodedGrid
+    from gridq.studies.reconfigure.result import Inspection, Plan
+    from gridq.studies.reliability.result import Reliability
+    from gridq.studies.restore.result import OutageTable
 
 __version__ = VERSION
 __all__ = [
@@ -67,14 +67,14 @@ _HOMES = {
     "api.reliability": ("reliability",),
     "api.schema": ("schema",),
     "api.twin": ("Twin",),
-    "contingency.result": ("QssaNeeds", "Screening"),
-    "placement.result": ("Maintenance", "Placement"),
+    "studies.contingency.result": ("QssaNeeds", "Screening"),
+    "studies.placement.result": ("Maintenance", "Placement"),
     "problems.result": ("Routing", "Solution"),
     "quantum.result": ("DryRun",),
-    "reconfiguration.encoded_grid": ("EncodedGrid",),
-    "reconfiguration.result": ("Inspection", "Plan"),
-    "restoration.reliability.result": ("Reliability",),
-    "restoration.result": ("OutageTable",),
+    "studies.reconfigure.encoded_grid": ("EncodedGrid",),
+    "studies.reconfigure.result": ("Inspection", "Plan"),
+    "studies.reliability.result": ("Reliability",),
+    "studies.restore.result": ("OutageTable",),
 }
 
 

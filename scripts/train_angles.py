@@ -8,10 +8,10 @@ import json
 import numpy as np
 
 from gridq.quantum.training import refine, stretched
-from gridq.reconfiguration.mdst.instance import Mdst
-from gridq.reconfiguration.mdst.reduction import count_trees, reduce
-from gridq.reconfiguration.qaoa.switches import ANGLES_FILE, Switches
-from gridq.reconfiguration.qaoa.windows import tree_window
+from gridq.radial.mdst.instance import Mdst
+from gridq.radial.mdst.reduction import count_trees, reduce
+from gridq.radial.qaoa.switches import ANGLES_FILE, Switches
+from gridq.radial.qaoa.windows import tree_window
 from gridq.support.clock import Deadline
 
 MOST_LAYERS, STEPS = 16, 40

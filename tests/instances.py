@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gridq.reconfiguration.mdst.instance import Mdst
+from gridq.radial.mdst.instance import Mdst
 
 
 def seeds(quick, slow, also=()):

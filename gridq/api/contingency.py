@@ -8,10 +8,10 @@ from typing import Any, Literal, Unpack, overload
 from gridq.api.calling import as_elements, as_path, grouped, running
 from gridq.api.keywords import takes
 from gridq.api.options.contingency import SCREEN, ScreenOptions
-from gridq.contingency.request import Request
-from gridq.contingency.result import QssaNeeds, Screening
-from gridq.contingency.study import run_study
 from gridq.formats.read import Case
+from gridq.studies.contingency.request import Request
+from gridq.studies.contingency.result import QssaNeeds, Screening
+from gridq.studies.contingency.study import run_study
 
 
 @overload

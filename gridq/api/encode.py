@@ -9,8 +9,8 @@ from gridq.api.keywords import takes
 from gridq.api.options.reconfiguration import RECONFIGURE
 from gridq.api.reconfiguration import as_request
 from gridq.formats.read import Case
-from gridq.reconfiguration.encoded_grid import EncodedGrid
-from gridq.reconfiguration.study import Study
+from gridq.radial.study import Study
+from gridq.studies.reconfigure.encoded_grid import EncodedGrid
 from gridq.support.options import require_choice, require_whole
 
 _TAKEN = (

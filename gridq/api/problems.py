@@ -21,12 +21,12 @@ from gridq.api.options.problems import (
 from gridq.api.options.shared import File
 from gridq.errors import InputError
 from gridq.grid.physics import Physics
-from gridq.placement.request import WEIGHTS, Siting
-from gridq.placement.result import Maintenance, Placement
 from gridq.problems.flows.amounts import Amounts
 from gridq.problems.request import Request
 from gridq.problems.result import Routing, Solution
 from gridq.quantum.result import DryRun
+from gridq.studies.placement.request import WEIGHTS, Siting
+from gridq.studies.placement.result import Maintenance, Placement
 from gridq.support.options import require_choice, require_limits
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def place(
         InputError: A file, the grid or an option cannot be used as given.
         SolverError: The MIP solver failed.
     """
-    from gridq.placement import sensors
+    from gridq.studies.placement import sensors
 
     buses = as_elements(options.pop("existing")), as_elements(options.pop("forbid"))
     siting = Siting(device, *buses, bool(options.pop("zero_injection")), bool(options.pop("redundant")))
@@ -112,7 +112,7 @@ def maintenance(
         InputError: A file, the grid or an option cannot be used as given.
         SolverError: The grid as given has no power flow, or the MIP solver failed.
     """
-    from gridq.placement.maintenance import maintenance
+    from gridq.studies.placement.maintenance import maintenance
 
     lock, limits = (
         as_elements(options.pop("lock")),
@@ -149,7 +149,7 @@ def route(
         InputError: A file, the grid or an option cannot be used as given.
         SolverError: The MIP solver failed.
     """
-    from gridq.placement.route import route
+    from gridq.studies.placement.route import route
 
     weight, include_open = options.pop("weight"), bool(options.pop("include_open"))
     require_choice("weight", weight or "", WEIGHTS)

@@ -20,16 +20,16 @@ from gridq.api.options.reconfiguration import (
 from gridq.api.options.shared import Elements
 from gridq.formats.read import Case
 from gridq.quantum.result import DryRun
-from gridq.reconfiguration import pipeline
-from gridq.reconfiguration.inspection import inspect_study
-from gridq.reconfiguration.model.objective import Loading, Objective
-from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.result import Inspection, Plan
-from gridq.reconfiguration.study import Study
-from gridq.restoration.each_outage import each_outage as outage_table
-from gridq.restoration.pipeline import plan_after
-from gridq.restoration.reliability.objective import EnergyNotSupplied
-from gridq.restoration.result import OutageTable
+from gridq.radial.objective import Loading, Objective
+from gridq.radial.request import Request
+from gridq.radial.study import Study
+from gridq.studies.reconfigure import pipeline
+from gridq.studies.reconfigure.inspection import inspect_study
+from gridq.studies.reconfigure.result import Inspection, Plan
+from gridq.studies.reliability.objective import EnergyNotSupplied
+from gridq.studies.restore.each_outage import each_outage as outage_table
+from gridq.studies.restore.pipeline import plan_after
+from gridq.studies.restore.result import OutageTable
 
 _OBJECTIVES: dict[str, Callable[[Study], Objective]] = {
     "loading": lambda study: Loading(study.grid),

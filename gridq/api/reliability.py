@@ -8,9 +8,9 @@ from gridq.api.calling import grouped, running
 from gridq.api.keywords import takes
 from gridq.api.options.reliability import RELIABILITY, ReliabilityOptions
 from gridq.formats.read import Case
-from gridq.restoration.reliability.pipeline import assess
-from gridq.restoration.reliability.request import Request
-from gridq.restoration.reliability.result import Reliability
+from gridq.studies.reliability.pipeline import assess
+from gridq.studies.reliability.request import Request
+from gridq.studies.reliability.result import Reliability
 
 
 @takes(RELIABILITY)

@@ -1,7 +1,7 @@
 """An inspection as text."""
 
-from gridq.reconfiguration.result import Inspection
 from gridq.report.format import count, lines, table
+from gridq.studies.reconfigure.result import Inspection
 
 
 def text(found: Inspection) -> str:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import astuple
 
-from gridq.placement.result import Maintenance
 from gridq.report import solution
 from gridq.report.format import count, csv_text, qualified
+from gridq.studies.placement.result import Maintenance
 
 
 def _headline(found: Maintenance) -> str:

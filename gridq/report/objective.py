@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from gridq.reconfiguration.result import Aim, Plan
 from gridq.report.format import number
+from gridq.studies.reconfigure.result import Aim, Plan
 
 LABELS = {"loading": "highest loading", "ens": "energy not supplied"}
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from gridq.reconfiguration.result import Action
 from gridq.report.format import Rows, number, table
+from gridq.studies.reconfigure.result import Action
 
 _MOST_ACTIONS = 40
 _REASONS = {

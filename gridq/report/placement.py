@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridq.placement.result import Placement
 from gridq.report import solution
 from gridq.report.format import count, csv_text
+from gridq.studies.placement.result import Placement
 
 
 def _headline(found: Placement) -> str:

@@ -9,10 +9,10 @@ import numpy as np
 from markupsafe import Markup
 
 from gridq.powerflow.scene import Scene
-from gridq.reconfiguration.result import Action
 from gridq.report.diagram import Canvas
 from gridq.report.format import printable
 from gridq.report.order import sentence
+from gridq.studies.reconfigure.result import Action
 
 _LAYERS = ("live", "restored", "dark", "open", "fault")
 

@@ -1,7 +1,7 @@
 """A dry run of QSSA as text."""
 
-from gridq.contingency.result import QssaNeeds
 from gridq.report.format import lines, number, table
+from gridq.studies.contingency.result import QssaNeeds
 
 
 def text(needs: QssaNeeds) -> str:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from operator import attrgetter
 
-from gridq.reconfiguration.result import VISIT_KW, Plan
 from gridq.report import objective
 from gridq.report.format import Rows, count, csv_text, limits_line, lines, number, qualified, table
 from gridq.report.order import action_lines, action_rows, limit_in_words
 from gridq.report.solvers import quantum_lines, solver_rows, verdict_lines
+from gridq.studies.reconfigure.result import VISIT_KW, Plan
 
 _MOST_LISTED = 8
 _DARK_BECAUSE = {

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, fields
 
 from gridq.report.format import count, csv_text, limits_line, lines, number, qualified, table
-from gridq.restoration.reliability.result import FaultRow, LoadRow, NewSwitch, Reliability
+from gridq.studies.reliability.result import FaultRow, LoadRow, NewSwitch, Reliability
 
 Rows = Sequence[Sequence[str]]
 _MOST_LISTED = 8

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, fields
 from itertools import groupby, islice
 
-from gridq.contingency.result import Contingency, QssaRun, Screening
 from gridq.report.format import count, csv_text, limits_line, lines, number, qualified, table
+from gridq.studies.contingency.result import Contingency, QssaRun, Screening
 
 _MOST_SHOWN, _MOST_ALIKE, _MOST_IN_PAGE = 40, 3, 2_000
 _EXTREMES = {

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from gridq.reconfiguration.result import Plan, QuantumRun, SolverRun
 from gridq.report.format import Rows, count, number, percent
 from gridq.report.objective import standing
 from gridq.report.sampling import job_lines, layers_lines, run_lines, sampled_where
+from gridq.studies.reconfigure.result import Plan, QuantumRun, SolverRun
 
 
 def solver_rows(plan: Plan) -> Rows:

@@ -16,12 +16,12 @@ from lightsim2grid.network import init_from_pandapower
 from scipy.stats import spearmanr
 
 import gridq
-from gridq.contingency.dc import DcModel
-from gridq.contingency.request import Request
-from gridq.contingency.sets import outage_sets
-from gridq.contingency.similarity import Similarity
 from gridq.grid.build import to_grid
 from gridq.grid.limits import Limits
+from gridq.studies.contingency.dc import DcModel
+from gridq.studies.contingency.request import Request
+from gridq.studies.contingency.sets import outage_sets
+from gridq.studies.contingency.similarity import Similarity
 
 
 def lightsim_seconds_per_set(net, sets=4_000):

@@ -15,15 +15,15 @@ from gridq.quantum.backends.interface import QaoaTask
 from gridq.quantum.qaoa import Quality
 from gridq.quantum.settings import QuantumSettings
 from gridq.quantum.training import train
-from gridq.reconfiguration.mdst.annealing import cool
-from gridq.reconfiguration.mdst.reduction import reduce
-from gridq.reconfiguration.qaoa.encodings import encode_product, encode_subtrees, encode_trees
-from gridq.reconfiguration.qaoa.product import ranked_moves, wide_product
-from gridq.reconfiguration.qaoa.subtree import Subtrees
-from gridq.reconfiguration.qaoa.switches import Switches, default_angles, encode_switches
-from gridq.reconfiguration.qaoa.trees import tree_space
-from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.study import Study
+from gridq.radial.mdst.annealing import cool
+from gridq.radial.mdst.reduction import reduce
+from gridq.radial.qaoa.encodings import encode_product, encode_subtrees, encode_trees
+from gridq.radial.qaoa.product import ranked_moves, wide_product
+from gridq.radial.qaoa.subtree import Subtrees
+from gridq.radial.qaoa.switches import Switches, default_angles, encode_switches
+from gridq.radial.qaoa.trees import tree_space
+from gridq.radial.request import Request
+from gridq.radial.study import Study
 from gridq.support.clock import Deadline
 
 CASES = [Path(__file__).parents[2] / "cases" / f"{name}.json" for name in ("case33bw", "mv_oberrhein")]

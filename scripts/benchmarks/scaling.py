@@ -11,10 +11,10 @@ import pandapower as pp
 from common import header, reconfigure, row, timed
 
 import gridq
-from gridq.reconfiguration.mdst.annealing import descend
-from gridq.reconfiguration.plan.safe_order import checked_order
-from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.study import Study
+from gridq.radial.mdst.annealing import descend
+from gridq.radial.request import Request
+from gridq.radial.safe_order import checked_order
+from gridq.radial.study import Study
 from gridq.support.clock import Deadline
 
 FEEDER = 50

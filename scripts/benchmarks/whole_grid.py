@@ -16,11 +16,11 @@ from mixers import NO_HURRY, classical, with_best_draw
 import gridq
 from gridq.quantum.qaoa import Quality
 from gridq.quantum.training import refine, train
-from gridq.reconfiguration.qaoa.encodings import encode_trees
-from gridq.reconfiguration.qaoa.switches import Switches, default_angles
-from gridq.reconfiguration.qaoa.trees import tree_space
-from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.study import Study
+from gridq.radial.qaoa.encodings import encode_trees
+from gridq.radial.qaoa.switches import Switches, default_angles
+from gridq.radial.qaoa.trees import tree_space
+from gridq.radial.request import Request
+from gridq.radial.study import Study
 
 SEEDS = 12
 

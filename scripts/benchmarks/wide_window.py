@@ -8,10 +8,10 @@ from gridq.quantum.backends import open_backend
 from gridq.quantum.backends.interface import QaoaTask
 from gridq.quantum.settings import QuantumSettings
 from gridq.quantum.training import train
-from gridq.reconfiguration.qaoa.encodings import encode_product
-from gridq.reconfiguration.qaoa.product import ranked_moves, wide_product
-from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.study import Study
+from gridq.radial.qaoa.encodings import encode_product
+from gridq.radial.qaoa.product import ranked_moves, wide_product
+from gridq.radial.request import Request
+from gridq.radial.study import Study
 from gridq.support.clock import Deadline
 
 if __name__ == "__main__":

@@ -124,7 +124,7 @@ def test_a_lost_load_is_no_island_and_a_name_means_a_branch_first():
 def test_past_the_budget_the_sets_most_at_risk_get_ac(monkeypatch):
     net = networks.case118()
     every = gridq.screen(net, 2, top=0)
-    monkeypatch.setattr("gridq.contingency.budget.BUDGET_S", 0.25)
+    monkeypatch.setattr("gridq.studies.contingency.budget.BUDGET_S", 0.25)
     some = gridq.screen(net, 2, top=0)
     assert (every.all_by_ac, some.all_by_ac, some.counts.islanding) == (True, False, every.counts.islanding)
     assert some.secure_by_dc_only > 0.6 * some.scenarios
@@ -136,7 +136,7 @@ def test_past_the_budget_the_sets_most_at_risk_get_ac(monkeypatch):
 def test_dc_alone_does_not_pass_a_grid_by_default(monkeypatch):
     net = feeder([(0, 1)] * 4, {1: 1})
     assert gridq.screen(net, top=0).secure
-    monkeypatch.setattr("gridq.contingency.budget.BUDGET_S", 1e-9)
+    monkeypatch.setattr("gridq.studies.contingency.budget.BUDGET_S", 1e-9)
     assert (gridq.screen(net, top=0).secure, gridq.screen(net, top=0, ac="top").secure) == (False, True)
 
 

@@ -38,7 +38,7 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(monkeypatch):
     expected = gridq.screen(CASE, 2, top=2)
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options, silence_logs=logging.CRITICAL) as cluster, Client(cluster) as client:
-        from gridq.contingency.tally import Tally
+        from gridq.studies.contingency.tally import Tally
 
         merged, victims = Tally.merged, list(client.run(os.getpid).values())[:1]
 
@@ -90,7 +90,7 @@ def test_a_scheduler_without_workers_says_so(monkeypatch, caplog):
 @pytest.mark.parametrize("budget_s", [60, 0.005])
 def test_an_unfinished_checkpoint_of_the_first_release_resumes(budget_s, run, tmp_path, monkeypatch):
     """It wrote checkpoint_1_part.json under this command, when the default was a DC flow for each set."""
-    monkeypatch.setattr("gridq.contingency.budget.BUDGET_S", budget_s)
+    monkeypatch.setattr("gridq.studies.contingency.budget.BUDGET_S", budget_s)
     saved = (CASES.parent / "tests" / "contingency" / "checkpoint_1_part.json").read_text()
     (tmp_path / "checkpoint.json").write_text(saved)
     command, counts = ("contingency", CASE, "-x", 2, "--top", 2, "--json", "-"), json.loads(saved)["counts"]

@@ -12,11 +12,11 @@ import pandapower.networks as networks
 import pytest
 
 import gridq
-from gridq.contingency.dc import DcModel
-from gridq.contingency.kernel import solve_sets
 from gridq.grid.build import to_grid
 from gridq.grid.limits import Limits
 from gridq.report import to_text
+from gridq.studies.contingency.dc import DcModel
+from gridq.studies.contingency.kernel import solve_sets
 from gridq.support.combinations import combinations as by_rank
 from tests.grids import CASES, feeder, random_net, shuffled
 from tests.powerflow.test_compiled import after, every_kind, random_sets

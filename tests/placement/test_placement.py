@@ -14,7 +14,7 @@ from pandapower.topology import create_nxgraph, unsupplied_buses
 
 import gridq
 from gridq.grid.build import to_grid
-from gridq.placement.observability import Observer
+from gridq.studies.placement.observability import Observer
 from tests.grids import CASES
 from tests.quantum.stand_in import StandIn
 

@@ -25,7 +25,7 @@ def test_the_qubo_is_that_of_the_whole_problem(tmp_path):
 
 @pytest.mark.slow
 def test_a_job_for_the_whole_problem_is_collected_and_not_sent_again(tmp_path, monkeypatch):
-    monkeypatch.setattr("gridq.placement.sensors._Additions.usual_qubits", 3)
+    monkeypatch.setattr("gridq.studies.placement.sensors._Additions.usual_qubits", 3)
     service, net = StandIn(tmp_path / "service", monkeypatch), networks.case5()
     options = {"method": "scoop", "backend": "ibm", "shots": 16}
     gridq.place(net, qubits=5, job_dir=tmp_path / "jobs", **options)

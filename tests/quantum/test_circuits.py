@@ -12,11 +12,11 @@ from qiskit_aer import AerSimulator
 from gridq.quantum.ansatz import OneHot, Qubits
 from gridq.quantum.circuits import qaoa_circuit, two_qubit_size
 from gridq.quantum.polynomial import Polynomial
-from gridq.reconfiguration.mdst.reduction import reduce
-from gridq.reconfiguration.qaoa.encodings import Trees, encode_product, encode_subtrees
-from gridq.reconfiguration.qaoa.product import narrow_products, ranked_moves, wide_product
-from gridq.reconfiguration.qaoa.subtree import Subtrees
-from gridq.reconfiguration.qaoa.trees import tree_space
+from gridq.radial.mdst.reduction import reduce
+from gridq.radial.qaoa.encodings import Trees, encode_product, encode_subtrees
+from gridq.radial.qaoa.product import narrow_products, ranked_moves, wide_product
+from gridq.radial.qaoa.subtree import Subtrees
+from gridq.radial.qaoa.trees import tree_space
 from tests.instances import plain_losses, random_instance
 
 FORMS = [("x", False), ("xy", False), ("grover", False), ("grover-register", False), ("x", True)]

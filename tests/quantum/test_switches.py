@@ -9,8 +9,8 @@ from qiskit_aer import AerSimulator
 
 from gridq.quantum.angles import Objective
 from gridq.quantum.circuits import qaoa_circuit, two_qubit_size
-from gridq.reconfiguration.mdst.reduction import reduce
-from gridq.reconfiguration.qaoa.switches import Switches, default_angles, encode_switches
+from gridq.radial.mdst.reduction import reduce
+from gridq.radial.qaoa.switches import Switches, default_angles, encode_switches
 from tests.instances import plain_losses, random_instance
 from tests.reconfiguration.test_one_way import with_laterals
 
@@ -117,7 +117,7 @@ def test_one_way_edges_are_never_fed_backwards(seed):
 
 
 def test_building_a_circuit_lists_no_trees(monkeypatch):
-    monkeypatch.delattr("gridq.reconfiguration.qaoa.switches.tree_space")
+    monkeypatch.delattr("gridq.radial.qaoa.switches.tree_space")
     ansatz = Switches(reduce(*random_instance(0, nodes=150, loops=30, fixed=0.1)))
     assert ansatz.states > 2**53
     assert qaoa_circuit(ansatz, default_angles(1)).num_qubits == ansatz.window.core.switchable.sum()

@@ -10,11 +10,11 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from gridq.reconfiguration.branch_flow.model import BranchFlowMip
-from gridq.reconfiguration.qaoa.trees import tree_space
-from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.solvers.mip import _branch_flow_bound
-from gridq.reconfiguration.study import Study
+from gridq.radial.branch_flow.model import BranchFlowMip
+from gridq.radial.qaoa.trees import tree_space
+from gridq.radial.request import Request
+from gridq.radial.solvers.mip import _branch_flow_bound
+from gridq.radial.study import Study
 from gridq.support.clock import Deadline
 from tests import oracle
 from tests.grids import random_net
@@ -69,7 +69,7 @@ def test_the_model_never_overstates_the_optimum(seed, monkeypatch):
         return np.inf
 
     monkeypatch.setattr(BranchFlowMip, "_true_loss", never_told)
-    monkeypatch.setattr("gridq.reconfiguration.branch_flow.pieces._MOST_CHAIN_NODES", rng.choice([2, 64, 64]))
+    monkeypatch.setattr("gridq.radial.branch_flow.pieces._MOST_CHAIN_NODES", rng.choice([2, 64, 64]))
     lower_kw, _ = _branch_flow_bound(problem, judge.limits, start, deadline)
     assert lower_kw <= optimum_kw * (1 + 1e-6)
     assert lower_kw > 0.25 * optimum_kw or not within  # cut after six rounds it is weak, but must say something

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridq.reconfiguration.mdst.chain_mip import ChainMip
-from gridq.reconfiguration.mdst.feeder_bound import feeder_bound
-from gridq.reconfiguration.mdst.free_feeders import FreeFeeders
-from gridq.reconfiguration.mdst.meshed import meshed_loss
-from gridq.reconfiguration.mdst.reduction import reduce
+from gridq.radial.mdst.chain_mip import ChainMip
+from gridq.radial.mdst.feeder_bound import feeder_bound
+from gridq.radial.mdst.free_feeders import FreeFeeders
+from gridq.radial.mdst.meshed import meshed_loss
+from gridq.radial.mdst.reduction import reduce
 from gridq.support.clock import Deadline
 from tests.instances import plain_losses, random_instance, seeds, with_laterals
 
@@ -45,7 +45,7 @@ def test_no_prizes_and_no_step_lift_free_feeders_above_the_optimum(seed):
 
 @pytest.mark.parametrize("seed", seeds(2, 100))
 def test_neither_bound_exceeds_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr("gridq.reconfiguration.mdst.feeder_bound._MOST_LEVELS", 2_000)
+    monkeypatch.setattr("gridq.radial.mdst.feeder_bound._MOST_LEVELS", 2_000)
     parts, optimum = parts_and_optimum(seed)
     by_feeders = by_prices = 0
     for part in parts:

@@ -7,13 +7,13 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gridq.reconfiguration.mdst.annealing import anneal
-from gridq.reconfiguration.mdst.chain_mip import solve_part
-from gridq.reconfiguration.mdst.instance import Exchanges
-from gridq.reconfiguration.mdst.meshed import meshed_loss
-from gridq.reconfiguration.mdst.reduction import count_trees, find_chains, reduce
-from gridq.reconfiguration.qaoa.trees import tree_space
-from gridq.reconfiguration.qaoa.windows import tree_window
+from gridq.radial.mdst.annealing import anneal
+from gridq.radial.mdst.chain_mip import solve_part
+from gridq.radial.mdst.instance import Exchanges
+from gridq.radial.mdst.meshed import meshed_loss
+from gridq.radial.mdst.reduction import count_trees, find_chains, reduce
+from gridq.radial.qaoa.trees import tree_space
+from gridq.radial.qaoa.windows import tree_window
 from gridq.support.clock import Deadline
 from tests.instances import plain_losses, random_instance, seeds
 

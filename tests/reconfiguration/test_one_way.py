@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from gridq.reconfiguration.mdst.annealing import anneal
-from gridq.reconfiguration.mdst.chain_mip import solve_part
-from gridq.reconfiguration.mdst.instance import Exchanges
-from gridq.reconfiguration.mdst.reduction import count_trees, reduce
-from gridq.reconfiguration.qaoa.subtree import Subtrees
-from gridq.reconfiguration.qaoa.trees import tree_space
+from gridq.radial.mdst.annealing import anneal
+from gridq.radial.mdst.chain_mip import solve_part
+from gridq.radial.mdst.instance import Exchanges
+from gridq.radial.mdst.reduction import count_trees, reduce
+from gridq.radial.qaoa.subtree import Subtrees
+from gridq.radial.qaoa.trees import tree_space
 from gridq.support.clock import Deadline
 from tests.instances import plain_losses, with_laterals
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from gridq.powerflow.batch import BatchFlow
-from gridq.reconfiguration.plan.safe_order import checked_order
-from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.study import Study
+from gridq.radial.request import Request
+from gridq.radial.safe_order import checked_order
+from gridq.radial.study import Study
 from gridq.support.graphs import spanning_forest
 from tests import oracle
 from tests.grids import random_net

@@ -5,9 +5,9 @@ import pandapower as pp
 import pytest
 
 import gridq
-from gridq.reconfiguration.model.sweep import Scratch, evaluate, make_feeders
-from gridq.reconfiguration.request import Request
-from gridq.reconfiguration.study import Study
+from gridq.radial.request import Request
+from gridq.radial.study import Study
+from gridq.radial.sweep import Scratch, evaluate, make_feeders
 from tests import oracle
 from tests.grids import feeder, random_net
 from tests.instances import seeds

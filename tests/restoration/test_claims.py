@@ -29,7 +29,7 @@ def test_a_proof_under_a_cap_names_the_cap():
 def test_buses_that_annealing_did_not_find_are_not_credited_to_it(case33, monkeypatch):
     options = {"outage": ["line:1"], "vmin": 0.9, "method": "anneal"}
     own = gridq.reconfigure(case33, **options)
-    monkeypatch.setattr("gridq.restoration.supply.search_within_limits", lambda *_, **__: [])
+    monkeypatch.setattr("gridq.studies.restore.supply.search_within_limits", lambda *_, **__: [])
     helped = gridq.reconfigure(case33, **options)
     assert min(helped.restoration.restored_mw, helped.after.unsupplied_mw) > 0
     assert "fewest actions" in str(helped.solvers[0].notes)
@@ -38,7 +38,7 @@ def test_buses_that_annealing_did_not_find_are_not_credited_to_it(case33, monkey
 
 def test_outages_that_wait_their_turn_get_no_fresh_time(case33, monkeypatch):
     """The one that carries the most goes first, and here uses up the time."""
-    from gridq.restoration import each_outage
+    from gridq.studies.restore import each_outage
 
     section_row, skipped_s = each_outage.section_row, [0]
 

@@ -9,7 +9,7 @@ import pandapower as pp
 import pytest
 
 import gridq
-from gridq.restoration.reliability import new_switches
+from gridq.studies.reliability import new_switches
 from tests.grids import feeder
 from tests.restoration.faults import ENDS, ens_mwh, outages, protected_net
 

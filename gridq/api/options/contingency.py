@@ -5,9 +5,9 @@ from typing import Annotated, TypedDict
 
 from gridq.api.keywords import Option, keywords
 from gridq.api.options.shared import Backend, Cluster, Common, Controls, Dry, File, Limits, Rating, Seed
-from gridq.contingency.request import CHOICES, Request
 from gridq.grid.physics import Physics
 from gridq.quantum.settings import QuantumSettings
+from gridq.studies.contingency.request import CHOICES, Request
 
 
 class Size(TypedDict, total=False):

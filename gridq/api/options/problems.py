@@ -6,10 +6,10 @@ from typing import Annotated, Any, TypedDict
 from gridq.api.keywords import Option, keywords
 from gridq.api.options.shared import Backend, Common, Controls, Dry, Elements, Limits, Qaoa, Seed, TimeLimit
 from gridq.grid.physics import Physics
-from gridq.placement.request import DEVICES, WEIGHTS, Siting
 from gridq.problems.flows.amounts import Amounts
 from gridq.problems.request import METHODS, PBS_MIXERS, ROUTE_METHODS, ROUTE_MIXERS, STARTS, TWIN_METHODS, Request
 from gridq.quantum.settings import QuantumSettings
+from gridq.studies.placement.request import DEVICES, WEIGHTS, Siting
 
 Pairs = str | Iterable[str | tuple[int | str, int | str]]
 

@@ -21,8 +21,8 @@ from gridq.api.options.shared import (
 from gridq.grid.failures import Assumptions
 from gridq.grid.physics import MODELS, Physics
 from gridq.quantum.settings import QuantumSettings
-from gridq.reconfiguration.request import METHODS, OBJECTIVES, SWITCHABLE, Request
-from gridq.reconfiguration.scheme import ENCODINGS, MIXERS, STARTS
+from gridq.radial.request import METHODS, OBJECTIVES, SWITCHABLE, Request
+from gridq.radial.scheme import ENCODINGS, MIXERS, STARTS
 
 
 class Table(Protocol):

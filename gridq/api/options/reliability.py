@@ -6,8 +6,8 @@ from gridq.api.keywords import Option, keywords
 from gridq.api.options.shared import Common, Controls, Failures, Limits, Rating, Seed, TimeLimit
 from gridq.grid.failures import Assumptions
 from gridq.grid.physics import Physics
-from gridq.reconfiguration.request import SWITCHABLE
-from gridq.restoration.reliability.request import Request
+from gridq.radial.request import SWITCHABLE
+from gridq.studies.reliability.request import Request
 
 
 class Study(TypedDict, total=False):

@@ -1,0 +1,1 @@
+"""Searches over radial states: their graph, how a state is scored, and the solvers."""

@@ -1,0 +1,1 @@
+"""The search for the fewest actions that supply dark load."""

@@ -1,0 +1,153 @@
+"""The search for the most load within limits, in the fewest actions, with the least loss.
+
+It takes the states by their number of actions: none, one, two and so on. Each is one move from an earlier one, and no
+edge is switched twice. A state within limits only picks up more load, and one outside them also transfers and sheds.
+That meets the best state, as long as every level fits its budget. Past that, the most promising states go on.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from gridq.radial.by_actions.moves import ALL, NONE, STRAINED, new_moves, weigh
+from gridq.radial.problem import Problem
+from gridq.radial.sweep import Scratch, make_feeders
+from gridq.support.arrays import Bools, Floats, Ints
+from gridq.support.clock import Deadline
+
+_NODE_STEPS_PER_LEVEL = 150_000  # as nodes × periods × states
+_FEWEST_STATES = 150  # a level's budget on the largest grids
+_SMALL_NODES = 40  # up to here every move is tried, however slight its effect, on a wider budget
+_PATIENCE = 2  # levels to go on for, once one was over budget and no more load is found
+_SWEEP_ERROR = 1e-4
+_PRICES = (0.3, 1.0, 3.0, 10.0, 100.0)  # of a violation, in shares of the load to restore; each has its turn
+
+
+class Rank(NamedTuple):
+    """Lower is better, field by field."""
+
+    violation: float
+    all_violations: float
+    dark_mw: float
+    actions: int
+    loss_kw: float
+
+
+class Found(NamedTuple):
+    rank: Rank
+    states: list[Bools]  # the best, then those that differ from it only in loss
+    proved: bool  # it met every state that could be better
+    over_budget: bool
+    blocked: Bools | None  # the state with more load that came nearest to the limits
+
+
+def rank_states(problem: Problem, states: list[Bools]) -> list[Rank]:
+    judge, grid = problem.judge, problem.judge.grid
+    return [
+        Rank(
+            *score[:2],
+            round(float(grid.load_mw[judge.restorable & ~grid.supplied(state)].sum()), 8),
+            int(judge.switching.actions(state)),
+            score.loss_kw,
+        )
+        for state, score in zip(states, judge.scores(states), strict=True)
+    ]
+
+
+def fewest_actions(problem: Problem, start: Bools, deadline: Deadline, free: Bools | None = None) -> Found:
+    """From a forest of the problem's network, switching the `free` edges; by default all that can."""
+    return _Search(problem, start, problem.network.switchable if free is None else free).run(deadline)
+
+
+class _Search:
+    def __init__(self, problem: Problem, start: Bools, free: Bools) -> None:
+        self._problem, self._start, self._free = problem, start, free
+        network, judge, grid = problem.network, problem.judge, problem.judge.grid
+        self._state = state = network.state(start)
+        load_mw = network.gather(np.where(judge.restorable, grid.load_mw, np.inf))
+        self._net, self._scratch = (
+            make_feeders(network, judge, state)._replace(load_mw=load_mw),
+            Scratch.of(network.nodes),
+        )
+        self._dark_mw = max(float(load_mw[np.isfinite(load_mw)].sum()), 1e-9)
+        self._actions = np.append(np.abs(network.closing_actions), 0)
+        self._tags = np.append(np.random.default_rng(0).integers(2**62, size=len(start)), 0)
+        self._small = network.nodes <= _SMALL_NODES
+        work = network.nodes * len(judge.periods)
+        self._budget = max(_FEWEST_STATES, _NODE_STEPS_PER_LEVEL * (10 if self._small else 1) // work)
+        borrows = (
+            len(network.chords) or len(grid.generators) or (grid.buses.current_share + grid.buses.impedance_share).any()
+        )
+        self._exact = judge.flow.on_arrays and not borrows
+        self._levels: dict[int, list[Bools]] = defaultdict(list)
+        self._seen = np.zeros(0, np.int64)
+        self._complete, self._over_budget = True, False
+
+    def run(self, deadline: Deadline) -> Found:
+        problem, most = self._problem, self._problem.judge.max_actions
+        best, states = rank_states(problem, [self._state])[0], [self._state]
+        self._levels[best.actions].append(self._start[None])
+        blocked: list[tuple[float, float, Bools]] = []
+        gained_at = best.actions
+        while self._levels and (best.violation or best.dark_mw):
+            level = min(self._levels)
+            if most is not None and level > most:
+                break
+            if (self._over_budget and level > gained_at + _PATIENCE) or deadline.expired():
+                self._complete = False
+                break
+            trees = np.concatenate(self._levels.pop(level))
+            figures = weigh(self._net, trees, self._scratch)
+            figures[:, 2] = figures[:, 2].round(8)
+            worst, _, dark_mw, _ = figures.T
+            outside, rows = worst > 0, self._hopeful(figures, best)
+            tried = [problem.network.state(trees[row]) for row in rows]
+            ranks = rank_states(problem, tried)
+            outside[rows] = [rank.violation > 0 for rank in ranks]
+            if ranks and min(ranks) < best:
+                # Shedding a little less is found at every level, and is better left to annealing.
+                shed = (self._start & ~problem.network.closed(tried[ranks.index(min(ranks))])).any()
+                best, gained_at = min(ranks), gained_at if shed and self._over_budget else level
+                states = [
+                    tried[row] for row in sorted(range(len(rows)), key=ranks.__getitem__) if ranks[row][:4] == best[:4]
+                ]
+            if len(rows := np.flatnonzero(outside & (dark_mw < best.dark_mw))):
+                nearest = rows[worst[rows].argmin()]
+                blocked.append((worst[nearest], dark_mw[nearest], trees[nearest]))
+            if not self._over_budget:
+                gained_at = level
+            if (best.violation or best.dark_mw) and level < gained_at + _PATIENCE:
+                self._expand(level, trees, figures, outside)
+        fuller = min((each for each in blocked if each[1] < best.dark_mw), key=lambda each: each[:2], default=None)
+        return Found(
+            best, states, self._complete and self._exact, self._over_budget, fuller and problem.network.state(fuller[2])
+        )
+
+    def _hopeful(self, figures: Floats, best: Rank) -> Ints:
+        """The rows for the judge: a few where the compiled flow is exact, and else as many as are cheap."""
+        worst, total, dark_mw, loss_mw = figures.T
+        slack, most = (_SWEEP_ERROR, 6) if self._exact else (np.inf, np.clip(self._problem.judge.batch_size, 16, 200))
+        hopeful = (worst <= best.violation + slack) & ((dark_mw < best.dark_mw) | (best.violation > 0))
+        order = np.lexsort((loss_mw, dark_mw, total.round(5), worst.round(6)))
+        return order[hopeful[order]][:most]
+
+    def _expand(self, level: int, trees: Bools, figures: Floats, outside: Bools) -> None:
+        worst, total, dark_mw, loss_mw = figures.T
+        fault = worst + 0.05 * np.log1p(total)
+        turns = [np.lexsort((loss_mw, dark_mw / self._dark_mw + price * fault)) for price in _PRICES]
+        in_turn = np.column_stack(turns).ravel()
+        rows = in_turn[np.sort(np.unique(in_turn, return_index=True)[1])]
+        trees, reach = trees[rows], np.where(outside[rows], ALL if self._small else STRAINED, NONE)
+        free = self._free & (trees == self._start)
+        found, done = new_moves(self._net, free, trees, reach, self._tags, self._seen, self._budget, self._scratch)
+        self._over_budget |= done < len(rows)
+        self._complete &= done == len(rows) and STRAINED not in reach
+        parent, moves, self._seen = found[:, 0], found[:, 1:3], np.append(self._seen, found[:, 3])
+        children = np.pad(trees, ((0, 0), (0, 1)))[parent]
+        children[np.arange(len(moves))[:, None], moves] ^= True
+        actions = self._actions[moves].sum(axis=1)
+        for more in np.unique(actions).tolist():
+            self._levels[level + more].append(children[actions == more, :-1])

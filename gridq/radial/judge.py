@@ -1,0 +1,145 @@
+"""Ranks states by AC power flow: limits first, then supply, then any other objective, then losses."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridq.grid.limits import Limits
+from gridq.grid.profile import Periods
+from gridq.powerflow.protocol import Flows, PowerFlow, Status
+from gridq.powerflow.violations import excesses, worst_excess
+from gridq.radial.objective import Objective
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
+from gridq.switching.operable import Switching
+
+DARK_BUS_MW = 1e-6  # so that a bus without load is restored too
+
+
+class Score(NamedTuple):
+    """Lower is better, field by field. The first four are rounded, so that noise does not break a tie."""
+
+    violation: float  # the worst, relative to its limit; infinite without a power flow
+    all_violations: float  # their sum, in a restoration: no load is picked up at the price of a lesser violation
+    dark_mw: float
+    aim: float  # the value of the objective; 0 if there is none but the losses
+    cost_kw: float
+    loss_kw: float  # the mean over the periods
+
+
+UNUSABLE = Score(np.inf, np.inf, np.inf, np.inf, np.inf, np.inf)
+
+
+class Judge:
+    def __init__(
+        self,
+        switching: Switching,
+        flow: PowerFlow,
+        limits: Limits,
+        periods: Periods,
+        max_actions: int | None,
+        restorable: Bools,
+        action_cost_kw: float = 0.0,
+    ) -> None:
+        self.switching, self.flow, self.limits, self.periods = switching, flow, limits, periods
+        self.max_actions, self.restorable, self.action_cost_kw = max_actions, restorable, action_cost_kw
+        self.grid = switching.grid
+        self.objective: Objective | None = None
+        self.watch: Callable[[Score], None] | None = None  # hears the best score of each batch
+        self.failures: dict[str, str] = {}  # the first state of each kind that the engine could not take, and why
+        self._scores: dict[bytes, Score] = {}
+        self._latest: tuple[bytes, Flows] | None = None
+
+    def using(self, flow: PowerFlow) -> Judge:
+        other = copy.copy(self)
+        other.flow, other.failures, other._scores, other._latest = flow, {}, {}, None
+        return other
+
+    def but(self, **changes: Any) -> Judge:
+        other = self.using(self.flow)
+        vars(other).update(changes, watch=None)
+        return other
+
+    def cost_kw(self, loss_kw: Any, states: Bools) -> Any:
+        """With the price of the actions. Even without one, of two equal plans the shorter wins."""
+        return loss_kw + (self.action_cost_kw + 1e-6 * (abs(loss_kw) + 1)) * self.switching.actions(states)
+
+    def priced_kw(self, loss_kw: float, state: Bools) -> float:
+        """What a bound bounds."""
+        return loss_kw + self.action_cost_kw * int(self.switching.actions(state))
+
+    @property
+    def batch_size(self) -> int:
+        """How many states make a fraction of a second's work."""
+        return max(1, self.flow.batch_rows // len(self.periods))
+
+    def flows(self, state: Bools) -> Flows:
+        """A row for each period."""
+        if self._latest is None or self._latest[0] != state.tobytes():
+            self._latest = state.tobytes(), self._solve(state[None])
+        return self._latest[1]
+
+    def _solve(self, states: Bools) -> Flows:
+        loads_mva = self.periods.loads_mva
+        rows = np.repeat(states, len(self.periods), axis=0)
+        return self.flow.solve(rows, None if loads_mva is None else np.tile(loads_mva, (len(states), 1)))
+
+    def score(self, state: Bools) -> Score:
+        return self.scores([state])[0]
+
+    def may_take(self, state: Bools) -> bool:
+        return bool(
+            (self.max_actions is None or self.switching.actions(state) <= self.max_actions)
+            and self.switching.keeps_phases(state)
+        )
+
+    def scores(self, states: Sequence[Bools], deadline: Deadline | None = None) -> list[Score]:
+        """Unusable are states that take too many actions or drop a phase, and all after one batch once time is up."""
+        keys = [np.packbits(state).tobytes() for state in states]
+        new = [
+            (key, state)
+            for key, state in dict(zip(keys, states, strict=True)).items()
+            if key not in self._scores and self.may_take(state)
+        ]
+        for first in range(0, len(new), self.batch_size):
+            if first and deadline and deadline.expired():
+                break
+            batch = dict(new[first : first + self.batch_size])
+            found = self._score(np.array(list(batch.values())))
+            self._scores.update(zip(batch, found, strict=True))
+            if self.watch:
+                self.watch(min(found))
+        return [self._scores.get(key, UNUSABLE) for key in keys]
+
+    def ranked(self, states: Sequence[Bools], deadline: Deadline | None = None) -> list[Bools]:
+        """The distinct states, best first."""
+        states = list({state.tobytes(): state for state in states}.values())
+        scores = self.scores(states, deadline)
+        return [states[position] for position in sorted(range(len(states)), key=scores.__getitem__)]
+
+    def _score(self, states: Bools) -> list[Score]:
+        flows, shape = self._solve(states), (len(states), len(self.periods))
+        for row in np.flatnonzero(flows.status == Status.FAILED):
+            changed = self.grid.devices.labels(np.flatnonzero(states[row // shape[1]] != self.grid.devices.closed), 4)
+            self.failures.setdefault(flows.reason[row], f"with {changed} switched, {flows.reason[row]}")
+        checked = self.periods.checked
+        loss_kw = flows.loss_kw.reshape(shape) @ self.periods.weight
+        worst = worst_excess(self.grid, self.limits, flows).reshape(shape)[:, checked].max(axis=1)
+        total = dark_mw = np.zeros(len(states))
+        if self.restorable.any():
+            excess = sum(np.maximum(excess, 0).sum(axis=1) for excess in excesses(self.grid, self.limits, flows))
+            total = np.reshape(excess, shape)[:, checked].sum(axis=1) * (worst > 0)
+            dark = ~flows.supplied[:: len(self.periods)] & self.restorable
+            dark_mw = dark @ (self.grid.load_mw + DARK_BUS_MW)
+        cost_kw = self.cost_kw(loss_kw, states)
+        aim = np.zeros(len(states))
+        if self.objective:
+            aim = self.objective.rounded(self.objective.values(states, flows, self.periods))
+        rows = np.column_stack(
+            [self.limits.rounded(worst), total.round(5), dark_mw.round(8), aim, cost_kw.round(9), loss_kw]
+        )
+        return [Score(*row) if np.isfinite(row[-1]) else UNUSABLE for row in rows.tolist()]

@@ -1,1 +1,0 @@
-"""Which switches to operate. `pipeline` shows the stages. It knows nothing of faults."""

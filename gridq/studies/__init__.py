@@ -1,0 +1,1 @@
+"""A folder for each job. Its `pipeline` or `study` module shows the stages."""

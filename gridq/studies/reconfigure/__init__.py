@@ -1,0 +1,1 @@
+"""Which switches to operate. `pipeline` shows the stages."""

@@ -1,0 +1,117 @@
+"""The last stage: a chosen state and its checked order, as a Plan."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridq.errors import SolverError
+from gridq.grid.caveats import Caveat, briefs
+from gridq.grid.model import Grid
+from gridq.powerflow.reactive import q_caveats
+from gridq.powerflow.scene import Scene, Snapshot
+from gridq.radial.judge import Judge
+from gridq.radial.problem import Attempt
+from gridq.radial.steps import Steps
+from gridq.radial.study import Study
+from gridq.studies.reconfigure.choose import Choice
+from gridq.studies.reconfigure.result import Action, DarkBus, Plan, SolverRun
+from gridq.studies.reconfigure.verdicts import feasibility_of, proof_of, status_of, worthwhile_actions
+from gridq.studies.reconfigure.warnings import grid_warnings, step_caveats
+from gridq.support.arrays import Bools, Texts
+from gridq.switching.figures import Checked, Checker
+
+
+def require_solved(grid: Grid, found: Checked, advice: str = "; check the loads' units") -> None:
+    if not found.figures.converged:
+        if found.failing_period is not None:
+            advice = f" in period {found.failing_period + 1} of the profile"
+        raise SolverError(f"{grid.origin}: no radial configuration was found whose power flow converges{advice}")
+
+
+def state_plan(
+    study: Study, choice: Choice, steps: Steps, check: Checker, cut_short: bool, done: tuple[Action, ...] = ()
+) -> Plan:
+    """`done` are the actions that led to the state which the problem starts from."""
+    grid, devices, problem, state = study.grid, study.grid.devices, choice.problem, choice.state
+    start = problem.judge.switching.base
+    actions, after = (*done, *steps.actions), check(state).figures
+    warnings = [*grid_warnings(study, problem), *_plan_warnings(study, choice, actions, check)]
+    proof = proof_of(choice, check(state), study.request.certify, warnings)
+    return Plan(
+        case=grid.origin,
+        status=status_of(problem, after, state),
+        before=check(start).figures,
+        after=after,
+        actions=actions,
+        savings=steps.savings,
+        feasibility=feasibility_of(choice, after, study.request.max_actions),
+        proof=proof,
+        solvers=tuple(_solver_run(attempt, state, check, study) for attempt in choice.attempts),
+        unsupplied=dark_buses(grid, state, np.full(len(grid.buses), "dark_as_given")),
+        restoration=None,
+        seed=int(study.request.seed),
+        cut_short=cut_short,
+        failure=choice.failure,
+        warnings=tuple(map(str, warnings)),
+        caveats=briefs(warnings),
+        model=grid.model,
+        limits=study.limits.stated(grid),
+        worthwhile_actions=worthwhile_actions(choice, steps, check),
+        _changes=tuple(
+            (str(devices.table[device]), int(devices.index[device]), bool(state[device]))
+            for device in np.flatnonzero(state != devices.closed)
+        ),
+        _scene=Scene(grid, study.limits, *(Snapshot(each, study.exact.solve(each[None])) for each in (start, state))),
+    )
+
+
+def dark_buses(grid: Grid, state: Bools, reason: Texts) -> tuple[DarkBus, ...]:
+    buses = grid.buses
+    return tuple(
+        DarkBus(int(buses.index[bus]), buses.name[bus], float(grid.load_mw[bus]), str(reason[bus]))
+        for bus in np.flatnonzero(~grid.supplied(state) & buses.in_service & (buses.table == "bus"))
+    )
+
+
+def _plan_warnings(study: Study, choice: Choice, actions: tuple[Action, ...], check: Checker) -> list[str]:
+    before = check(choice.problem.judge.switching.base)
+    past = {*before.past_q_limits, *check(choice.state).past_q_limits}
+    found: list[str] = [*q_caveats(study.grid, past, "before or after the plan")]
+    if not before.figures.converged:
+        found.append("The power flow of the grid as given does not converge, so there are no figures for before.")
+    if check(choice.state).figures.violations and (most := study.request.max_actions) is not None:
+        found.append(Caveat("A plan with more actions may break the limits less.", f"with --max-actions {most}"))
+    found += step_caveats(actions)
+    for other in (each.answer.state for each in choice.attempts if not each.competes and each.name == "mip"):
+        if other is not None and _clearly_better(choice.problem.judge, check, other, choice.state):
+            method = study.request.method
+            found.append(f"The MIP met a better plan than that of --method {method}; --method auto returns it.")
+    return found
+
+
+def _clearly_better(judge: Judge, check: Checker, state: Bools, rival: Bools) -> bool:
+    one, other = check(state), check(rival)
+    if one.mean_loss_kw is None or other.mean_loss_kw is None or abs(one.violation - other.violation) > 1e-6:
+        return one.violation < other.violation
+    return judge.priced_kw(one.mean_loss_kw, state) < judge.priced_kw(other.mean_loss_kw, rival) * (1 - 1e-4)
+
+
+def _solver_run(attempt: Attempt, plan: Bools, check: Checker, study: Study) -> SolverRun:
+    answer = attempt.answer
+    figures = None if answer.state is None else check(answer.state).figures
+    quantum = answer.quantum
+    if quantum and answer.control is not None:
+        quantum = replace(quantum, control_loss_kw=check(answer.control).figures.loss_kw)
+    return SolverRun(
+        name=attempt.name,
+        loss_kw=figures.loss_kw if figures else None,
+        seconds=attempt.seconds,
+        within_limits=figures.converged and not figures.violations if figures and study.limits.any else None,
+        cut_short=attempt.cut_short,
+        found_plan=answer.state is not None and bool((answer.state == plan).all()),
+        energy_loss_kwh=figures.energy_loss_kwh if figures else None,
+        quantum=quantum,
+        notes=answer.notes,
+    )

@@ -1,0 +1,76 @@
+"""The table of outages. docs/results.md describes every field."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from gridq.grid.limits import StatedLimits
+from gridq.powerflow.scene import Scene
+from gridq.studies.reconfigure.result import Action
+from gridq.support.results import Result
+
+
+@dataclass(frozen=True)
+class OutageRow:
+    outage: str
+    name: str | None
+    status: str
+    lost_mw: float
+    restored_mw: float | None = None
+    unsupplied_mw: float | None = None
+    loss_kw: float | None = None
+    vmin_pu: float | None = None
+    max_loading_percent: float | None = None
+    binding_limit: str | None = None
+    actions: tuple[Action, ...] = ()
+    vmin_at: str | None = None
+    max_loading_at: str | None = None
+    excess: float | None = None  # of the worst violation, relative to its limit
+    units: int | None = None  # it loses one of this many in parallel
+    _out: tuple[int, ...] = field(default=(), repr=False, compare=False)  # devices: the fault, then what else is out
+    _past_q_limits: tuple[int, ...] = field(default=(), repr=False, compare=False)
+    _failures: tuple[str, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"Step {step}: {each}" for step, action in enumerate(self.actions, 1) for each in action.warnings]
+
+    @property
+    def restoring_actions(self) -> int:
+        return sum(action.purpose != "isolate" for action in self.actions)
+
+
+def worst_first(rows: Iterable[OutageRow]) -> list[OutageRow]:
+    """What stays outside limits, then the most load left dark, what was not searched, and the hardest orders."""
+
+    def harm(row: OutageRow) -> tuple[float, ...]:
+        failed = row.status == "limits_violated"
+        dark_mw = round(row.unsupplied_mw or 0, 9)
+        hardness = bool(row.warnings), row.restoring_actions, round(row.lost_mw, 9)
+        return failed, dark_mw, (row.excess or 0) * failed, row.status == "not_run", *hardness
+
+    return sorted(rows, key=harm, reverse=True)
+
+
+@dataclass(frozen=True)
+class OutageTable(Result):
+    kind: ClassVar[str] = "each_outage"
+    tables: ClassVar = {"outages": OutageRow}
+
+    case: str
+    secure: bool
+    outages: tuple[OutageRow, ...]
+    seed: int
+    cut_short: bool
+    warnings: tuple[str, ...]
+    caveats: tuple[str, ...] = ()
+    model: str = "balanced"
+    limits: StatedLimits | None = None
+    kv: float | None = None  # the one voltage level that it covers
+    _scene: Scene | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def satisfied(self) -> bool:
+        return self.secure

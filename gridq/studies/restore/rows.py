@@ -1,0 +1,97 @@
+"""One row of the table of outages."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from gridq.case import open_net
+from gridq.powerflow.protocol import Flows
+from gridq.powerflow.violations import worst_excess
+from gridq.radial.study import Study
+from gridq.studies.reconfigure.result import Action, Figures
+from gridq.studies.restore.pipeline import isolating_actions, restore_supply
+from gridq.studies.restore.result import OutageRow
+from gridq.studies.restore.supply import at_hand, binding_limit, left_dark, status_after
+from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
+from gridq.switching.figures import Checker, figures_of
+from gridq.switching.isolation import Isolation
+
+
+def section_row(study: Study, isolation: Isolation, quickest: bool, deadline: Deadline) -> OutageRow:
+    """Without its label, which each fault of the section gives it."""
+    grid = study.grid
+    live = grid.supplied(isolation.state)
+    lost_mw = float(grid.load_mw[study.served & ~live].sum())
+    row = OutageRow("", None, "not_run", lost_mw, _out=(*isolation.faults, *isolation.tripped))
+    if deadline.expired():
+        return row
+    study = study.remembering()
+    flow = study.isolated.solve(isolation.state[None])
+    actions = isolating_actions(study, isolation, flow)
+    # Most outages of a large grid leave nothing that a tie could reach, and need no model.
+    devices, buses = at_hand(study, isolation)
+    reachable = grid.reached(grid.conducting(isolation.state | devices) & buses[grid.branches.ends].all(axis=1))
+    if quickest and not grid.load_mw[reachable & ~live].any() and _no_worse(study, flow):
+        after = figures_of(study, isolation.state, flow)
+        status = "limits_violated" if after.violations else "partly_restored" if row.lost_mw else "unchanged"
+        return _filled(study, replace(row, status=status), isolation, isolation.state, after, actions, reachable)
+    check = Checker(study, study.fast)
+    found = restore_supply(study, isolation, quickest, check, deadline)
+    state, supply = found.choice.state, found.supply
+    after = check(state).figures
+    row = replace(row, status=status_after(study, supply.problem, after, state), binding_limit=supply.held_back_by)
+    row = replace(row, _past_q_limits=check(state).past_q_limits, _failures=(*supply.problem.judge.failures.values(),))
+    return _filled(study, row, isolation, state, after, (*actions, *found.steps.actions), supply.reachable)
+
+
+def unit_row(study: Study, device: int, quickest: bool, deadline: Deadline) -> OutageRow:
+    """After the loss of one of an element's parallel units, which cuts nobody off."""
+    grid = study.grid
+    row, state = OutageRow("", None, "not_run", 0.0), grid.devices.closed
+    if not deadline.expired():
+        flow = study.exact.solve(state[None], lost=np.flatnonzero(grid.flags == device)[None])
+        if _no_worse(study, flow):
+            after = figures_of(study, state, flow)
+            row = replace(row, status="limits_violated" if after.violations else "unchanged")
+            row = _filled(study, row, Isolation.of_nothing(grid), state, after, (), study.served)
+        else:
+            net = copy.deepcopy(study.opened.net)
+            net[grid.devices.table[device]].loc[grid.devices.index[device], "parallel"] -= 1
+            thinned = study.on(open_net(net, grid.origin, study.request.physics))
+            row = section_row(thinned, Isolation.of_nothing(thinned.grid), quickest, deadline)
+    return replace(row, units=int(grid.branches.units[grid.branch_of[device]]))
+
+
+def _no_worse(study: Study, flow: Flows) -> bool:
+    return not study.profile and worst_excess(study.grid, study.limits_as_given, flow)[0] == 0
+
+
+def _filled(
+    study: Study,
+    row: OutageRow,
+    isolation: Isolation,
+    state: Bools,
+    after: Figures,
+    actions: tuple[Action, ...],
+    reachable: Bools,
+) -> OutageRow:
+    grid = study.grid
+    unsupplied_mw = float(grid.load_mw[study.served & ~grid.supplied(state)].sum())
+    binding = binding_limit(row.binding_limit, left_dark(study, isolation, reachable, state), after.violations)
+    return replace(
+        row,
+        restored_mw=row.lost_mw - unsupplied_mw,
+        unsupplied_mw=unsupplied_mw,
+        loss_kw=after.loss_kw,
+        vmin_pu=after.vmin_pu,
+        max_loading_percent=after.max_loading_percent,
+        binding_limit=binding if after.converged else "voltage collapse",
+        actions=actions,
+        vmin_at=after.vmin_at,
+        max_loading_at=after.max_loading_at,
+        excess=after.violations[0].excess if after.violations else 0.0,
+    )

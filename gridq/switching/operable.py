@@ -1,0 +1,211 @@
+"""Which devices a plan may operate, and how opening or closing a branch maps onto them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+
+from gridq.grid.feeder import Feeder
+from gridq.grid.model import Grid
+from gridq.grid.names import find_element
+from gridq.support.arrays import Bools, Ints, ReadOnlyArrays
+from gridq.support.graphs import components
+from gridq.switching.phase import out_of_phase
+
+
+@dataclass(frozen=True, eq=False)
+class Switching(ReadOnlyArrays):
+    grid: Grid
+    base: Bools  # the state that actions are counted from
+    operable: Bools  # by device
+
+    @property
+    def branch_of(self) -> Ints:
+        """Operable devices have only one."""
+        return self.grid.branch_of
+
+    @cached_property
+    def conducting(self) -> Bools:
+        return self.grid.conducting(self.base)
+
+    @cached_property
+    def switchable(self) -> Bools:
+        """The branches that a plan can have either way."""
+        can_close = self.grid.conducting(self.base | self.operable)
+        return can_close & ~self.grid.conducting(self.base & ~self.operable)
+
+    @cached_property
+    def one_way(self) -> Bools:
+        """The branches that can feed their end 1, but lack a phase that their end 0 needs."""
+        grid = self.grid
+        return grid.one_way if isinstance(grid, Feeder) else np.zeros(len(grid.branches), bool)
+
+    @cached_property
+    def lacks_a_phase(self) -> Bools:
+        """The branches that can feed neither end alone."""
+        grid = self.grid
+        return ~grid.feeds[:, 1] if isinstance(grid, Feeder) else np.zeros(len(grid.branches), bool)
+
+    @cached_property
+    def reachable(self) -> Bools:
+        """The buses that some state supplies."""
+        grid, usable = self.grid, self.conducting | self.switchable
+        if isinstance(grid, Feeder):
+            return grid.fed(usable, self.conducting & ~self.switchable) | grid.supplied(self.base)
+        return grid.reached(usable)
+
+    def keeps_phases(self, state: Bools) -> bool:
+        """Whether it leaves no further bus joined to a source without all of its phases."""
+        return not isinstance(self.grid, Feeder) or not (self.grid.short_of_a_phase(state) & ~self._short).any()
+
+    @cached_property
+    def _short(self) -> Bools:
+        assert isinstance(self.grid, Feeder)
+        return self.grid.short_of_a_phase(self.base)
+
+    @cached_property
+    def _devices_on(self) -> dict[int, list[int]]:
+        devices = defaultdict(list)
+        for device in np.flatnonzero(self.operable):
+            devices[int(self.branch_of[device])].append(int(device))
+        return devices
+
+    @cached_property
+    def _openers(self) -> Bools:
+        """The devices that open their branch: one of several in series, and all of a bank."""
+        devices = np.flatnonzero(self.operable)
+        if not isinstance(self.grid, Feeder):
+            devices = devices[np.unique(self.branch_of[devices], return_index=True)[1]]
+        return np.isin(np.arange(len(self.base)), devices)
+
+    @cached_property
+    def opening_actions(self) -> Ints:
+        """By branch; 0 for one that is open already, or cannot be opened."""
+        count = np.bincount(self.branch_of[self._openers], minlength=len(self.conducting))
+        return count * (self.conducting & self.switchable)
+
+    @cached_property
+    def closing_actions(self) -> Ints:
+        """How many more actions a plan has with each branch closed than with it open."""
+        to_close = np.bincount(self.branch_of[self.operable & ~self.base], minlength=len(self.conducting))
+        return np.where(self.conducting, -self.opening_actions, to_close) * self.switchable
+
+    def state(self, conducting: Bools) -> Bools:
+        """The state with these switchable branches closed and the others open, in the fewest actions."""
+        changed = self.switchable & (conducting != self.conducting)
+        state = self.base | (self.operable & (changed & conducting)[self.branch_of])
+        return state & ~(self._openers & (changed & ~conducting)[self.branch_of])
+
+    def closed(self, state: Bools, branch: int) -> Bools:
+        state = state.copy()
+        state[self._devices_on[branch]] = True
+        return state
+
+    def openings(self, state: Bools, branch: int, every_end: bool = False) -> list[Bools]:
+        """This state with the branch open, at every end or in each way that differs electrically; cheapest first."""
+        if isinstance(self.grid, Feeder):
+            return [state & ~(self.operable & (self.branch_of == branch))]
+        devices, charged = self._devices_on[branch], self.grid.branches.shunt_pu[branch].any()
+        base = self.base[devices]
+        ways = [] if self.conducting[branch] else [base]
+        # A line that is open at both ends, or out of service, is not energised merely for its charging.
+        if (~base).sum() <= 1 and base[~self.grid.devices.is_switch[devices]].all():
+            ways += [way for way in ~np.eye(len(devices), dtype=bool) if (way != base).any()]
+        states = np.repeat(state[None], len(ways), axis=0)
+        states[:, devices] = ways
+        return list(states if charged or every_end else states[:1])
+
+    def actions(self, states: Bools) -> Ints:
+        return (states != self.base).sum(axis=-1)
+
+
+def resolve_mode(grid: Grid, mode: str) -> str:
+    if mode != "auto":
+        return mode
+    if isinstance(grid, Feeder):
+        return "switches" if grid.devices.marked.any() else "all"
+    return "switches" if (_has_switch(grid) & (grid.branches.table == "line")).any() else "all"
+
+
+def _has_switch(grid: Grid) -> Bools:
+    device, branch, _ = grid.devices.cuts.T
+    return np.isin(np.arange(len(grid.branches)), branch[grid.devices.is_switch[device]])
+
+
+def operable_devices(grid: Grid, mode: str) -> Bools:
+    """Line and bus switches, and in mode `all` the `in_service` flag of lines that are out or have no switch."""
+    if isinstance(grid, Feeder):
+        return grid.operable(resolve_mode(grid, mode) == "all")
+    devices = grid.devices
+    device, branch, _ = devices.cuts.T
+    operable = np.zeros(len(devices), bool)
+    operable[device] = devices.is_switch[device] & np.isin(grid.branches.table[branch], ("line", "switch"))
+    if resolve_mode(grid, mode) == "all":
+        by_flag = (devices.table[device] == "line") & (~_has_switch(grid)[branch] | ~devices.closed[device])
+        operable[device[by_flag]] = True
+    return operable & ~devices.barred
+
+
+def locked_devices(grid: Grid, elements: tuple[str, ...]) -> Bools:
+    """Locking a switch holds that switch; locking a line or a transformer holds every device on it."""
+    locked = np.zeros(len(grid.devices), bool)
+    device, branch, _ = grid.devices.cuts.T
+    for text in elements:
+        found = find_element(
+            grid.devices, text, ("line", "switch", "trafo", "trafo3w"), f"{grid.origin}: lock {text!r}"
+        )
+        locked[found] = True
+        if not grid.devices.is_switch[found]:
+            locked[device[np.isin(branch, branch[device == found])]] = True
+    return locked
+
+
+def parallel_couplers(grid: Grid, state: Bools) -> Bools:
+    """The closed couplers, as branches, that must stay so: those that put sources or transformers in parallel.
+
+    Couplers that form a ring among themselves are one busbar, and stay too.
+    """
+    branches = grid.branches
+    conducting = grid.conducting(state)
+    couplers = np.flatnonzero(conducting & (branches.table == "switch"))
+    held = np.zeros(len(branches), bool)
+    if not len(couplers):
+        return held
+    graph = nx.MultiGraph([(*branches.ends[coupler], coupler, {}) for coupler in couplers])
+    busbar = components(len(grid.buses), branches.ends[couplers])
+    level = np.where(np.isin(busbar, busbar[grid.sources.bus]), -1, busbar)
+
+    banks = defaultdict(list)
+    star_hv = {star: hv for hv, star in branches.ends[conducting] if grid.buses.table[star] == "trafo3w"}
+    for high, low in branches.ends[conducting & np.isin(branches.table, ("trafo", "trafo3w"))]:
+        if low not in star_hv:
+            terminals = star_hv.get(high, high), low
+            banks[frozenset(level[list(terminals)])].append(terminals)
+    groups = [grid.sources.bus]
+    for bank in (bank for bank in banks.values() if len(bank) > 1):
+        beside = grid.sources.bus[np.isin(busbar[grid.sources.bus], busbar[np.ravel(bank)])]
+        groups.append(np.concatenate([np.ravel(bank), beside]))
+    for group in groups:
+        first_on: dict[int, int] = {}
+        for bus in group:
+            if (first := first_on.setdefault(busbar[bus], bus)) != bus:
+                for a, b in nx.utils.pairwise(nx.shortest_path(graph, first, bus)):
+                    held[list(graph[a][b])] = True
+    bridges = {frozenset(bridge) for bridge in nx.bridges(graph)}
+    held[couplers] |= np.array([frozenset(ends) not in bridges for ends in branches.ends[couplers]])
+    return held
+
+
+def make_switching(grid: Grid, base: Bools, allowed: Bools, buses: Bools) -> Switching:
+    """The `allowed` devices, less those outside `buses`, or that would end parallel operation or close out of phase."""
+    held = parallel_couplers(grid, base) | out_of_phase(grid, base) | ~buses[grid.branches.ends].all(axis=1)
+    device, branch, _ = grid.devices.cuts.T
+    if isinstance(grid, Feeder):
+        held |= grid.held | ~grid.feeds[:, 1] | (np.bincount(branch, ~allowed[device], len(held)) > 0)
+    operable = allowed.copy()
+    operable[device[held[branch]]] = False
+    return Switching(grid, base, operable)

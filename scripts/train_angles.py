@@ -1,4 +1,4 @@
-"""Trains the default angles of the switches encoding, and writes gridq/reconfiguration/qaoa/angles.json.
+"""Trains the default angles of the switches encoding, and writes gridq/radial/qaoa/angles.json.
 
 It sees generated feeders only. Takes a few minutes.
 """

@@ -12,7 +12,7 @@ from itertools import count
 import numpy as np
 
 from gridq.radial.network import Network
-from gridq.radial.sweep import Feeders, Scratch, evaluate
+from gridq.radial.sweep import Scratch, SweepArrays, evaluate
 from gridq.support.arrays import Bools, Ints
 from gridq.support.graphs import components, edges_at, incidence
 
@@ -34,7 +34,7 @@ class Part:
 
     edges: Ints  # in the whole
     network: Network
-    feeders: Feeders
+    feeders: SweepArrays
     closed: Bools
 
     def weigh(self, *flipped: int) -> tuple[float, float, float, float]:
@@ -43,8 +43,8 @@ class Part:
         return evaluate(self.feeders, trial, Scratch.of(self.network.nodes))
 
 
-class FeederGroups:
-    def __init__(self, network: Network, feeders: Feeders, closed: Bools) -> None:
+class GroupedForest:
+    def __init__(self, network: Network, feeders: SweepArrays, closed: Bools) -> None:
         self._network, self._feeders, self._closed = network, feeders, closed.copy()
         self._held = network.at_source
         self._group, self._names = np.full(network.nodes, -1), count()

@@ -9,10 +9,10 @@ from operator import itemgetter
 
 import numpy as np
 
-from gridq.radial.feeder_groups import FeederGroups, Part
+from gridq.radial.feeder_groups import GroupedForest, Part
 from gridq.radial.network import Network
 from gridq.radial.problem import Problem
-from gridq.radial.sweep import make_feeders
+from gridq.radial.sweep import sweep_arrays
 from gridq.support.arrays import Bools
 from gridq.support.graphs import Tree, spanning_forest
 
@@ -76,8 +76,8 @@ def most_useful_first(problem: Problem, closed: Bools, target: Bools) -> list[Ed
     ties = np.flatnonzero(target & ~closed).tolist()
     if len(ties) < 2:
         return [next_moves(network, network.tree(closed), closed, tie, target)[0] for tie in ties]
-    feeders = make_feeders(network, problem.judge, network.state(target))
-    groups = FeederGroups(network, feeders._replace(load_mw=network.gather(problem.judge.grid.load_mw)), closed)
+    feeders = sweep_arrays(network, problem.judge, network.state(target))
+    groups = GroupedForest(network, feeders._replace(load_mw=network.gather(problem.judge.grid.load_mw)), closed)
     last = dict.fromkeys(ties, (-np.inf,) * 3)  # each waiting tie's last known merit
     stale = set(ties)  # those whose feeders have changed since
     weighed: dict[int, dict[Edges, Merit]] = {}

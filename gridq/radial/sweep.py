@@ -21,7 +21,7 @@ _COLLAPSED_PU = 0.4
 _SERIES = np.dtype([("node", "u4"), ("parent", "u4"), ("r", float), ("x", float), ("above", float), ("below", float)])
 
 
-class Feeders(NamedTuple):
+class SweepArrays(NamedTuple):
     """A network with its loads and limits, as plain arrays."""
 
     ends: Ints
@@ -76,14 +76,14 @@ def edge_current_limits_pu(network: Network, judge: Judge) -> Floats:
     return by_edge
 
 
-def make_feeders(network: Network, judge: Judge, reference: Bools) -> Feeders:
+def sweep_arrays(network: Network, judge: Judge, reference: Bools) -> SweepArrays:
     branches, limits = judge.grid.branches, judge.limits
     real = network.branch >= 0
     terminal = np.zeros(network.ends.shape, complex)
     terminal[real] = branches.shunt_pu[network.branch[real]]
     terminal[:, 0] /= network.ratio**2
     load_mw = np.where(judge.restorable, judge.grid.load_mw + DARK_BUS_MW, np.inf)
-    return Feeders(
+    return SweepArrays(
         network.ends,
         *incidence(network.nodes, network.ends),
         network.one_way,
@@ -129,7 +129,7 @@ def _settle(
 
 
 @kernel(fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
-def evaluate(net: Feeders, closed: Bools, scratch: Scratch) -> tuple[float, float, float, float]:
+def evaluate(net: SweepArrays, closed: Bools, scratch: Scratch) -> tuple[float, float, float, float]:
     """The worst relative violation, the sum of all, the dark load in MW and the mean loss in MW."""
     order, parent, feeder, shunt, power, current2, v2, outside, series = scratch
     live = walk(net.ends, net.first, net.at_node, closed, order, parent, feeder)

@@ -7,7 +7,7 @@ import pytest
 import gridq
 from gridq.radial.request import Request
 from gridq.radial.study import Study
-from gridq.radial.sweep import Scratch, evaluate, make_feeders
+from gridq.radial.sweep import Scratch, evaluate, sweep_arrays
 from tests import oracle
 from tests.grids import feeder, random_net
 from tests.instances import seeds
@@ -184,7 +184,7 @@ def test_count_and_compiled_flow_on_random_grids(seed):
     assert gridq.inspect(net).radial_configurations == len(trees)
 
     problem = Study(net, Request(vmin=0.999, max_loading=20)).intact_problem()
-    feeders = make_feeders(problem.network, problem.judge, problem.start_state)
+    feeders = sweep_arrays(problem.network, problem.judge, problem.start_state)
     worst, _, dark_mw, loss_mw = evaluate(feeders, problem.start.copy(), Scratch.of(problem.network.nodes))
     assert (1e3 * loss_mw, dark_mw) == (pytest.approx(oracle.run(net), rel=1e-4), 0)
     loading = np.nanmax([*net.res_line.loading_percent, *net.res_trafo.loading_percent])

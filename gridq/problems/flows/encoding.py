@@ -13,7 +13,7 @@ import numpy as np
 from gridq.errors import InputError, TooLargeError
 from gridq.problems.flows.ansatz import CIRCUIT_STARTS, LoopFlows, saturation_steps
 from gridq.problems.flows.heights import HeightFlows, Heights, faces_of
-from gridq.problems.flows.network import Network
+from gridq.problems.flows.network import FlowGraph
 from gridq.problems.flows.space import FlowSpace, flow_entropy, ipr, short_loops, simple_paths
 from gridq.problems.flows.window import Window, largest_window
 from gridq.problems.problem import Encoding
@@ -31,7 +31,7 @@ _CIRCUIT_QUBITS, _HEIGHT_QUBITS = (20, 14), (14, 7)  # without noise, and with i
 _MOST_STEPS, _MOST_CIRCUIT_STEPS, _ANNEALING_CIRCUIT_STEPS = 40, 2, 4
 
 
-def encode_paths(paths: Network, request: Request, rng: np.random.Generator, most_qubits: int | None) -> FlowEncoding:
+def encode_paths(paths: FlowGraph, request: Request, rng: np.random.Generator, most_qubits: int | None) -> FlowEncoding:
     mixer, pairs = "x" if request.penalised else request.mixer or ROUTE_MIXERS[0], len(paths.pairs)
     settings = request.quantum
     needs_circuit = mixer != "x" and bool(most_qubits or settings.export_circuits)

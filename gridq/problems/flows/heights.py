@@ -16,7 +16,7 @@ import networkx as nx
 import numpy as np
 
 from gridq.problems.flows.ansatz import LoopFlows, Turn
-from gridq.problems.flows.network import Network
+from gridq.problems.flows.network import FlowGraph
 from gridq.problems.flows.space import Loop
 from gridq.quantum.polynomial import Polynomial
 from gridq.support.arrays import Bools, Ints
@@ -24,7 +24,7 @@ from gridq.support.arrays import Bools, Ints
 _OUTER = -1
 
 
-def faces_of(paths: Network) -> list[Loop]:
+def faces_of(paths: FlowGraph) -> list[Loop]:
     """Of a planar graph. In each block, the longest face is the outer one, and is left out."""
     faces: list[Loop] = []
     for block in nx.biconnected_components(paths.split):
@@ -40,7 +40,7 @@ def faces_of(paths: Network) -> list[Loop]:
 class Heights:
     """Those of one pair. A face counts from its lowest level that flows of −1, 0 or 1 allow, in Gray code."""
 
-    def __init__(self, paths: Network, pair: tuple[int, int], faces: list[Loop]) -> None:
+    def __init__(self, paths: FlowGraph, pair: tuple[int, int], faces: list[Loop]) -> None:
         self._round = np.array([paths.flow_of(face) for face in faces], np.int64).reshape(len(faces), len(paths.ends))
         path, rises = paths.shortest(pair, np.ones(len(paths.ends))).astype(np.int64), nx.MultiDiGraph()
         for edge, column in enumerate(self._round.T):

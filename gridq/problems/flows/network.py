@@ -14,7 +14,7 @@ from gridq.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class FlowGraph:
     ends: Ints  # [edge, 2]
     length: Floats
     pairs: list[tuple[int, int]]  # one for each unit of demand

@@ -16,7 +16,7 @@ import numpy as np
 
 from gridq.mip import Model, total
 from gridq.problems.flows.encoding import encode_paths
-from gridq.problems.flows.network import Network
+from gridq.problems.flows.network import FlowGraph
 from gridq.problems.problem import Answer, Encoding, Problem
 from gridq.problems.request import ROUTE_MIXERS, STARTS, Request
 from gridq.support.arrays import Ints
@@ -24,7 +24,7 @@ from gridq.support.clock import Deadline, OutOfTimeError
 
 
 @dataclass(frozen=True, eq=False)
-class Paths(Network, Problem):
+class Paths(FlowGraph, Problem):
     mixers: ClassVar[tuple[str, ...]] = ROUTE_MIXERS
     starts: ClassVar[tuple[str, ...]] = STARTS
 

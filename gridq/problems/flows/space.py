@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from gridq.problems.flows.network import Network
+from gridq.problems.flows.network import FlowGraph
 from gridq.support.arrays import Bools, Complexes, Floats, Ints
 from gridq.support.graphs import components
 
@@ -35,11 +35,11 @@ class Listed:
         return np.where(self._keys[place] == keys, place, -1)
 
 
-def simple_paths(paths: Network, pair: tuple[int, int]) -> Listed:
+def simple_paths(paths: FlowGraph, pair: tuple[int, int]) -> Listed:
     return Listed(np.array([paths.flow_of(steps) for steps in nx.all_simple_edge_paths(paths.graph, *pair)]))
 
 
-def short_loops(paths: Network) -> list[Loop]:
+def short_loops(paths: FlowGraph) -> list[Loop]:
     """A minimum cycle basis, which any graph has; on a planar one these are usually its faces."""
     loops = []
     for cycle in nx.minimum_cycle_basis(paths.split):
@@ -50,7 +50,7 @@ def short_loops(paths: Network) -> list[Loop]:
 
 class FlowSpace:
     def __init__(
-        self, paths: Network, pair: tuple[int, int], loops: list[Loop], restricted: bool, faces: bool = False
+        self, paths: FlowGraph, pair: tuple[int, int], loops: list[Loop], restricted: bool, faces: bool = False
     ) -> None:
         """If the loops are the `faces` of a drawing, the unrestricted mixer needs no others."""
         self.paths, self.pair, self.restricted = paths, pair, restricted

@@ -11,15 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from gridq.errors import TooLargeError
-from gridq.problems.flows.network import Network
+from gridq.problems.flows.network import FlowGraph
 from gridq.support.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    paths: Network  # an edge of it is a chain of the graph's
+    paths: FlowGraph  # an edge of it is a chain of the graph's
     chains: sparse.csr_array  # [edge of the window, edge of the graph]: ±1 along the chain
-    whole: Network
+    whole: FlowGraph
 
     @property
     def edge_counts(self) -> Ints:
@@ -37,14 +37,14 @@ class Window:
         return int(graph.number_of_edges() - len(graph) + nx.number_connected_components(graph))
 
     @classmethod
-    def unreduced(cls, whole: Network) -> Window:
+    def unreduced(cls, whole: FlowGraph) -> Window:
         return cls(whole, sparse.eye_array(len(whole.ends), dtype=int, format="csr"), whole)
 
     @classmethod
-    def of(cls, whole: Network, edges: Ints) -> Window:
+    def of(cls, whole: FlowGraph, edges: Ints) -> Window:
         """The useful ones of these edges, with each run through nodes that offer no choice made one edge."""
         graph = nx.MultiGraph()
-        useful = edges[Network(whole.ends[edges], whole.length[edges], whole.pairs).useful]
+        useful = edges[FlowGraph(whole.ends[edges], whole.length[edges], whole.pairs).useful]
         graph.add_edges_from((*whole.ends[edge].tolist(), edge) for edge in useful.tolist())
         stops = {node for node, degree in graph.degree if degree != 2}.union(*whole.pairs)
         ends, entries, seen = list[tuple[int, int]](), [], set()
@@ -61,10 +61,10 @@ class Window:
             ends.append((first, after))
         sign, row, column = np.array(entries).T
         chains = sparse.csr_array((sign, (row, column)), shape=(len(ends), len(whole.ends)))
-        return cls(Network(np.array(ends), abs(chains) @ whole.length, whole.pairs), chains, whole)
+        return cls(FlowGraph(np.array(ends), abs(chains) @ whole.length, whole.pairs), chains, whole)
 
 
-def largest_window(whole: Network, fits: Callable[[Window], bool], rng: np.random.Generator) -> tuple[Window, bool]:
+def largest_window(whole: FlowGraph, fits: Callable[[Window], bool], rng: np.random.Generator) -> tuple[Window, bool]:
     """And whether it holds every path. The choice never looks at the lengths, so that it solves nothing."""
     if fits(window := Window.of(whole, whole.useful)):
         return window, True
@@ -79,7 +79,7 @@ def largest_window(whole: Network, fits: Callable[[Window], bool], rng: np.rando
     return window, False
 
 
-def _shortest_ear(whole: Network, inside: np.ndarray) -> list[int]:
+def _shortest_ear(whole: FlowGraph, inside: np.ndarray) -> list[int]:
     """The fewest other edges that join two nodes of those inside."""
     way_back: dict[int, tuple[int, list[int]]] = {node: (node, []) for node in np.unique(whole.ends[inside]).tolist()}
     frontier = list(way_back)

@@ -14,7 +14,7 @@ import numpy as np
 
 from gridq.radial.by_actions.moves import ALL, NONE, STRAINED, new_moves, weigh
 from gridq.radial.problem import Problem
-from gridq.radial.sweep import Scratch, make_feeders
+from gridq.radial.sweep import Scratch, sweep_arrays
 from gridq.support.arrays import Bools, Floats, Ints
 from gridq.support.clock import Deadline
 
@@ -69,7 +69,7 @@ class _Search:
         self._state = state = network.state(start)
         load_mw = network.gather(np.where(judge.restorable, grid.load_mw, np.inf))
         self._net, self._scratch = (
-            make_feeders(network, judge, state)._replace(load_mw=load_mw),
+            sweep_arrays(network, judge, state)._replace(load_mw=load_mw),
             Scratch.of(network.nodes),
         )
         self._dark_mw = max(float(load_mw[np.isfinite(load_mw)].sum()), 1e-9)

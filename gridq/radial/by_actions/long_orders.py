@@ -12,7 +12,7 @@ from gridq.radial.by_actions.moves import weigh
 from gridq.radial.mdst.annealing import cool
 from gridq.radial.problem import Problem
 from gridq.radial.solvers.limit_search import search_within_limits
-from gridq.radial.sweep import Scratch, make_feeders
+from gridq.radial.sweep import Scratch, sweep_arrays
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 
@@ -46,7 +46,7 @@ def _low_losses(problem: Problem, _: Bools, rng: np.random.Generator, deadline: 
         model.expand(each.tree) for core in priced for each in cool(core, model.start, _SWEEPS, _HOT, rng, deadline)
     ]
     trees = np.unique(np.array([problem.start, *found]), axis=0)
-    figures = weigh(make_feeders(network, problem.judge, problem.start_state), trees, Scratch.of(network.nodes))
+    figures = weigh(sweep_arrays(network, problem.judge, problem.start_state), trees, Scratch.of(network.nodes))
     order = np.lexsort((figures[:, 3], trees @ network.closing_actions, figures[:, 0].round(6)))
     return [network.state(trees[row]) for row in order[:4]]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridq.radial.sweep import Feeders, Scratch, evaluate
+from gridq.radial.sweep import Scratch, SweepArrays, evaluate
 from gridq.support.arrays import Bools, Floats, Ints
 from gridq.support.compiled import kernel
 
@@ -10,7 +10,7 @@ NONE, STRAINED, ALL = range(3)  # which transfers and sheddings to list
 
 
 @kernel()
-def _list_moves(net: Feeders, free: Bools, closed: Bools, reach: int, tree: Scratch) -> Ints:
+def _list_moves(net: SweepArrays, free: Bools, closed: Bools, reach: int, tree: Scratch) -> Ints:
     """Rows of (edge to close, edge to open), with -1 for none: pick up dead load, transfer load, or shed restored load.
 
     STRAINED keeps to moves that change the flow on the way from a source to a violation.
@@ -52,7 +52,7 @@ def _list_moves(net: Feeders, free: Bools, closed: Bools, reach: int, tree: Scra
 
 @kernel()
 def new_moves(
-    net: Feeders, free: Bools, trees: Bools, reach: Ints, tags: Ints, seen: Ints, budget: int, scratch: Scratch
+    net: SweepArrays, free: Bools, trees: Bools, reach: Ints, tags: Ints, seen: Ints, budget: int, scratch: Scratch
 ) -> tuple[Ints, int]:
     """Rows of (tree, edge to close, edge to open, key), and how many of the trees the budget of states covered.
 
@@ -73,7 +73,7 @@ def new_moves(
 
 
 @kernel()
-def weigh(net: Feeders, trees: Bools, scratch: Scratch) -> Floats:
+def weigh(net: SweepArrays, trees: Bools, scratch: Scratch) -> Floats:
     """A row of `evaluate`'s figures for each."""
     figures = np.empty((len(trees), 4))
     for row in range(len(trees)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridq.radial.mdst.annealing import remember
 from gridq.radial.problem import Problem
-from gridq.radial.sweep import Feeders, Scratch, evaluate, make_feeders
+from gridq.radial.sweep import Scratch, SweepArrays, evaluate, sweep_arrays
 from gridq.support.arrays import Bools, Floats, Ints
 from gridq.support.clock import Deadline
 from gridq.support.compiled import kernel
@@ -27,7 +27,7 @@ def _copy(into: np.ndarray, values: np.ndarray) -> None:
 
 
 @kernel()
-def _pick_tie(net: Feeders, closed: Bools, tree: Scratch, rng: np.random.Generator) -> int:
+def _pick_tie(net: SweepArrays, closed: Bools, tree: Scratch, rng: np.random.Generator) -> int:
     """An open edge with a live end, or -1."""
     ties, count = np.empty(len(closed), np.int64), 0
     for edge in range(len(closed)):
@@ -39,7 +39,7 @@ def _pick_tie(net: Feeders, closed: Bools, tree: Scratch, rng: np.random.Generat
 
 @kernel()
 def _exchange(
-    net: Feeders, switchable: Bools, closed: Bools, tie: int, tree: Scratch, rng: np.random.Generator
+    net: SweepArrays, switchable: Bools, closed: Bools, tie: int, tree: Scratch, rng: np.random.Generator
 ) -> None:
     """Close a tie between two live nodes, and open its loop elsewhere: mostly nearby, since far places rarely pay."""
     side = int(rng.random() * 2) | net.one_way[tie]
@@ -64,7 +64,13 @@ def _exchange(
 
 @kernel()
 def _move(
-    net: Feeders, switchable: Bools, base: Bools, closed: Bools, tree: Scratch, shedding: bool, rng: np.random.Generator
+    net: SweepArrays,
+    switchable: Bools,
+    base: Bools,
+    closed: Bools,
+    tree: Scratch,
+    shedding: bool,
+    rng: np.random.Generator,
 ) -> None:
     """Exchange two edges, pick up dark nodes or shed a subtree. `tree` must describe `closed`, and does again after."""
     tails, heads = net.ends[:, 0], net.ends[:, 1]
@@ -98,7 +104,7 @@ def _move(
 
 @kernel()
 def _cool(
-    net: Feeders,
+    net: SweepArrays,
     switchable: Bools,
     base: Bools,
     cost: Ints,
@@ -163,7 +169,7 @@ def search_within_limits(
 ) -> list[Bools]:
     """The best few states near and far from `start`. With `shedding`, restorable buses may stay dark."""
     network, judge = problem.network, problem.judge
-    feeders = make_feeders(network, judge, start)
+    feeders = sweep_arrays(network, judge, start)
     optional = np.isfinite(feeders.load_mw)
     dark_scale_mw = float(feeders.load_mw[optional].sum()) if shedding else np.inf
     if not shedding:

@@ -18,7 +18,7 @@ from gridq.radial.mdst.instance import UNLIMITED, Mdst
 from gridq.radial.mdst.reduction import Reduction, reduce
 from gridq.radial.network import Network, make_network
 from gridq.radial.request import Request
-from gridq.studies.reconfigure.result import QuantumRun
+from gridq.radial.result import QuantumRun
 from gridq.support.arrays import Bools, Floats
 from gridq.support.clock import Deadline
 

@@ -48,7 +48,7 @@ def safest(problem: Problem, closed: Bools, target: Bools) -> list[Edges]:
     if len(useful) < 2:
         return useful
 
-    watch = Watch(judge, judge.limits, network.state(closed))
+    watch = Watch(judge.grid, judge.flow, judge.limits, network.state(closed))
 
     def excess(tree: Bools) -> Floats:
         watch.operate(np.flatnonzero(network.state(tree) != watch.state))

@@ -14,9 +14,9 @@ from gridq.powerflow.protocol import Flows
 from gridq.powerflow.violations import Violation, extremes, strictly, violations
 from gridq.radial.order import Move
 from gridq.radial.problem import Problem
-from gridq.studies.reconfigure.result import Action, Saving
 from gridq.support.arrays import Bools
 from gridq.support.results import known
+from gridq.switching.action import Action, Saving
 from gridq.switching.phase import OUT_OF_PHASE_DEGREE, out_of_phase
 from gridq.switching.watch import Watch, ceiling_over
 
@@ -91,7 +91,7 @@ def check_steps(problem: Problem, moves: list[Move]) -> Steps:
     if not steps:
         return Steps(moves, (), ())
     judge.flow.expect(_states(switching.base, moves))
-    watch, slack = Watch(judge, strictly(judge.limits), switching.base), max(WORSE, judge.limits.grain)
+    watch, slack = Watch(judge.grid, judge.flow, strictly(judge.limits), switching.base), max(WORSE, judge.limits.grain)
     at_start = {_what(each): each.excess for each in violations(grid, judge.limits, watch.flow)}
     ceiling = ceiling_over(watch.excess, slack)
     actions, ratings = [], [(watch.flow.loss_kw[0], True)]

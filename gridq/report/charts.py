@@ -7,8 +7,8 @@ from markupsafe import Markup
 
 from gridq.grid.limits import Limits
 from gridq.powerflow.scene import Scene
+from gridq.radial.result import Distribution
 from gridq.report.svg import AFTER, ALARM, BEFORE, Chart
-from gridq.studies.reconfigure.result import Distribution
 from gridq.support.arrays import Floats
 
 

@@ -5,9 +5,9 @@ from operator import attrgetter
 
 from gridq.report.format import count, csv_text, limits_line, lines, number, qualified, table
 from gridq.report.order import device, limit_in_words, sentence
-from gridq.studies.reconfigure.result import Action
 from gridq.studies.restore.result import OutageRow, OutageTable, worst_first
 from gridq.studies.restore.supply import BEYOND_SWITCHING
+from gridq.switching.action import Action
 
 _HEADER = ("outage", "status", "lost MW", "restored MW", "dark MW", "actions", "limit that binds")
 _ALIGN = "<<>>>><"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gridq.report.format import Rows, number, table
-from gridq.studies.reconfigure.result import Action
+from gridq.switching.action import Action
 
 _MOST_ACTIONS = 40
 _REASONS = {

@@ -12,7 +12,7 @@ from gridq.powerflow.scene import Scene
 from gridq.report.diagram import Canvas
 from gridq.report.format import printable
 from gridq.report.order import sentence
-from gridq.studies.reconfigure.result import Action
+from gridq.switching.action import Action
 
 _LAYERS = ("live", "restored", "dark", "open", "fault")
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from gridq.radial.result import QuantumRun
 from gridq.report.format import Rows, count, number, percent
 from gridq.report.objective import standing
 from gridq.report.sampling import job_lines, layers_lines, run_lines, sampled_where
-from gridq.studies.reconfigure.result import Plan, QuantumRun, SolverRun
+from gridq.studies.reconfigure.result import Plan, SolverRun
 
 
 def solver_rows(plan: Plan) -> Rows:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from gridq.grid.limits import TOLERANCE, Limits
-from gridq.powerflow.protocol import EVERYWHERE, Patch
+from gridq.grid.model import Grid
+from gridq.powerflow.protocol import EVERYWHERE, Patch, PowerFlow
 from gridq.powerflow.violations import excesses
-from gridq.radial.judge import Judge
 from gridq.support.arrays import Bools, Floats, Ints
 
 
@@ -19,15 +19,15 @@ def ceiling_over(excess: Floats, slack: float) -> Floats:
 class Watch:
     """At the file's loads. Operating a device overwrites every array here, and those of `flow`."""
 
-    def __init__(self, judge: Judge, limits: Limits, state: Bools) -> None:
-        self._grid, self._engine, self._limits = judge.grid, judge.flow, limits
-        buses, branches = len(judge.grid.buses), len(judge.grid.branches)
-        self.state, self.connected = state.copy(), judge.grid.connected(state)
-        self.flow = judge.flow.solve(state[None])
+    def __init__(self, grid: Grid, engine: PowerFlow, limits: Limits, state: Bools) -> None:
+        self._grid, self._engine, self._limits = grid, engine, limits
+        buses, branches = len(grid.buses), len(grid.branches)
+        self.state, self.connected = state.copy(), grid.connected(state)
+        self.flow = engine.solve(state[None])
         self.live = np.zeros(buses, bool)
         self.excess = np.zeros(2 * buses + branches)  # the three of `excesses`, one after another
         self._vm_pu, self._loading_percent = np.zeros(buses), np.zeros(branches)
-        self._star_point = judge.grid.buses.table != "bus"
+        self._star_point = grid.buses.table != "bus"
         self._read(EVERYWHERE)
 
     def operate(self, devices: Ints) -> None:

@@ -12,8 +12,8 @@ from gridq.quantum.backends.interface import Backend, Samples
 from gridq.quantum.dry_run import countable
 from gridq.quantum.qaoa import Quality
 from gridq.radial.qaoa.encodings import Encoded
+from gridq.radial.result import Distribution, QuantumRun
 from gridq.radial.scheme import Scheme
-from gridq.studies.reconfigure.result import Distribution, QuantumRun
 from gridq.support.arrays import Floats
 
 _BLIND_SHOTS = 1024

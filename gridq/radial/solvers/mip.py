@@ -14,8 +14,8 @@ from gridq.radial.mdst.annealing import descend
 from gridq.radial.mdst.chain_mip import solve_part
 from gridq.radial.problem import Answer, Bound, Problem
 from gridq.radial.request import Request
+from gridq.radial.result import PROVED_GAP
 from gridq.radial.solvers.polish import choose_ends, polish
-from gridq.studies.reconfigure.result import PROVED_GAP
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 

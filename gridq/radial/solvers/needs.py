@@ -18,8 +18,8 @@ from gridq.radial.qaoa.rounds import first_round
 from gridq.radial.qaoa.subtree import Subtrees
 from gridq.radial.qaoa.switches import MOST_QUBITS, Switches
 from gridq.radial.request import Request
+from gridq.radial.result import EncodingSize
 from gridq.radial.solvers.qaoa import export_qubo, make_tasks, most_passes, scheme_for, shots_for
-from gridq.studies.reconfigure.result import EncodingSize
 from gridq.support.clock import Deadline
 
 _PRODUCT_FORMS = (("x", False), ("xy", False), ("grover", False), ("grover-register", False), ("x", True))

@@ -15,58 +15,15 @@ from gridq.grid.check import BUS_COLUMNS
 from gridq.grid.feeder import Feeder
 from gridq.grid.limits import StatedLimits
 from gridq.powerflow.violations import Violation
-from gridq.quantum.result import Sampling
-from gridq.support.arrays import Floats
+from gridq.radial.result import EncodingSize, QuantumRun
 from gridq.support.results import Result
+from gridq.switching.action import Action, Saving
+from gridq.switching.figures import Figures
 
 if TYPE_CHECKING:
     from gridq.powerflow.scene import Scene
 
-PROVED_GAP = 1e-3
 VISIT_KW = 0.1  # about 900 kWh a year: the least that is worth a crew's visit, unless --action-cost says
-
-
-@dataclass(frozen=True)
-class Figures:
-    converged: bool
-    loss_kw: float | None
-    vmin_pu: float | None
-    vmax_pu: float | None
-    max_loading_percent: float | None
-    unsupplied_mw: float
-    violations: tuple[Violation, ...]
-    energy_loss_kwh: float | None = None
-    vmin_at: str | None = None
-    vmax_at: str | None = None
-    max_loading_at: str | None = None
-
-
-@dataclass(frozen=True)
-class Action:
-    """The figures are those of the grid once this action is done."""
-
-    element: str
-    index: int
-    name: str | None
-    action: str  # "open" or "close"
-    purpose: str  # "isolate", "restore", "make_radial" or "transfer"
-    branch: str
-    between: tuple[str, str]
-    loss_kw: float | None = None
-    vmin_pu: float | None = None
-    max_loading_percent: float | None = None
-    loop_current_ka: float | None = None
-    warnings: tuple[str, ...] = ()
-    station: str | None = None  # where a crew must go
-    optional: bool = False  # supply is restored without it
-
-
-@dataclass(frozen=True)
-class Saving:
-    actions: int
-    loss_kw: float
-    saved_kw: float
-    within_limits: bool
 
 
 @dataclass(frozen=True)
@@ -91,41 +48,6 @@ class Aim:
     least_loss_kw: float | None
     extra_loss_kw: float | None  # this plan's loss, less that one's
     proved: bool
-
-
-@dataclass(frozen=True)
-class Distribution:
-    """The chance of a model loss in each bin, in the largest window. The last bin holds all that is above it."""
-
-    edges_kw: tuple[float, ...]
-    qaoa: tuple[float, ...]
-    uniform: tuple[float, ...]
-
-    @classmethod
-    def of(cls, every_kw: Floats, drawn_kw: Floats, weights: Floats, bins: int = 30) -> Distribution:
-        """NaN is an infeasible state, which is in no bin."""
-        low = np.nanmin(every_kw)
-        edges = np.linspace(low, max(np.nanquantile(every_kw, 0.8), low + 1e-6 * max(low, 1)), bins + 1)
-        chances = [
-            np.histogram(
-                np.minimum(np.nan_to_num(loss_kw, nan=-np.inf) + 1e-9 * low, edges[-1]),
-                edges,
-                weights=each / each.sum(),
-            )[0]
-            for loss_kw, each in ((drawn_kw, weights), (every_kw, np.ones(len(every_kw))))
-        ]
-        return cls(*(tuple(np.maximum(values, 0).tolist()) for values in (edges, *chances)))
-
-
-@dataclass(frozen=True, kw_only=True)
-class QuantumRun(Sampling):
-    shots_per_state: float | None = None
-    p_uniform_feasible: float | None
-    penalty_kw: float | None = None
-    distribution: Distribution | None
-    control_loss_kw: float | None = None
-    p_repaired: float | None = None
-    p_random_repaired: float | None = None
 
 
 @dataclass(frozen=True)
@@ -223,17 +145,6 @@ class Plan(Result):
                 raise InputError(f"{table}:{index} is at other buses in this net than in the one that was planned for")
             net[table].loc[index, "closed" if table == "switch" else "in_service"] = closed
         return net
-
-
-@dataclass(frozen=True)
-class EncodingSize:
-    encoding: str
-    mixer: str
-    penalty: bool
-    whole_space: bool
-    loops: int
-    qubits: int
-    two_qubit_gates: int
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,11 @@ from gridq.radial.problem import Attempt
 from gridq.radial.steps import Steps
 from gridq.radial.study import Study
 from gridq.studies.reconfigure.choose import Choice
-from gridq.studies.reconfigure.result import Action, DarkBus, Plan, SolverRun
+from gridq.studies.reconfigure.result import DarkBus, Plan, SolverRun
 from gridq.studies.reconfigure.verdicts import feasibility_of, proof_of, status_of, worthwhile_actions
 from gridq.studies.reconfigure.warnings import grid_warnings, step_caveats
 from gridq.support.arrays import Bools, Texts
+from gridq.switching.action import Action
 from gridq.switching.figures import Checked, Checker
 
 

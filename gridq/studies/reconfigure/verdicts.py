@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from gridq.radial.problem import Problem
+from gridq.radial.result import PROVED_GAP
 from gridq.radial.steps import Steps
 from gridq.studies.reconfigure.choose import Choice
-from gridq.studies.reconfigure.result import PROVED_GAP, VISIT_KW, Figures, Proof
+from gridq.studies.reconfigure.result import VISIT_KW, Proof
 from gridq.support.arrays import Bools
-from gridq.switching.figures import Checked, Checker
+from gridq.switching.figures import Checked, Checker, Figures
 
 
 def status_of(problem: Problem, after: Figures, state: Bools) -> str:

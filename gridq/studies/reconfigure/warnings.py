@@ -9,7 +9,7 @@ from gridq.grid.feeder import Feeder
 from gridq.radial.problem import Problem
 from gridq.radial.steps import breaks_a_limit, is_grave
 from gridq.radial.study import Study
-from gridq.studies.reconfigure.result import Action
+from gridq.switching.action import Action
 from gridq.switching.operable import resolve_mode
 from gridq.switching.phase import out_of_phase
 

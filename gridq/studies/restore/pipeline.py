@@ -20,11 +20,12 @@ from gridq.radial.steps import Steps, bare_action, with_figures
 from gridq.radial.study import Study
 from gridq.studies.reconfigure.choose import Choice
 from gridq.studies.reconfigure.pipeline import best_choice, dry_run
-from gridq.studies.reconfigure.result import Action, Plan, Restoration
+from gridq.studies.reconfigure.result import Plan, Restoration
 from gridq.studies.reconfigure.statement import require_solved, state_plan
 from gridq.studies.restore.fewest_actions import choose_quickest, quickest_supply
 from gridq.studies.restore.supply import Supply, binding_limit, decide_supply, left_dark, needs_room, status_after
 from gridq.support.clock import Deadline
+from gridq.switching.action import Action
 from gridq.switching.figures import Checker
 from gridq.switching.isolation import OUTAGE_TABLES, Isolation, isolate
 from gridq.switching.reserves import standby_caveats

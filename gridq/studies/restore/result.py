@@ -8,8 +8,8 @@ from typing import ClassVar
 
 from gridq.grid.limits import StatedLimits
 from gridq.powerflow.scene import Scene
-from gridq.studies.reconfigure.result import Action
 from gridq.support.results import Result
+from gridq.switching.action import Action
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from gridq.case import open_net
 from gridq.powerflow.protocol import Flows
 from gridq.powerflow.violations import worst_excess
 from gridq.radial.study import Study
-from gridq.studies.reconfigure.result import Action, Figures
 from gridq.studies.restore.pipeline import isolating_actions, restore_supply
 from gridq.studies.restore.result import OutageRow
 from gridq.studies.restore.supply import at_hand, binding_limit, left_dark, status_after
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
-from gridq.switching.figures import Checker, figures_of
+from gridq.switching.action import Action
+from gridq.switching.figures import Checker, Figures, figures_of
 from gridq.switching.isolation import Isolation
 
 

@@ -14,13 +14,14 @@ from gridq.radial.problem import Answer, Attempt, Problem, Scope, affordable, ma
 from gridq.radial.solvers.anneal import best_state
 from gridq.radial.solvers.limit_search import search_within_limits
 from gridq.radial.study import Study
-from gridq.studies.reconfigure.result import DarkBus, Figures
+from gridq.studies.reconfigure.result import DarkBus
 from gridq.studies.reconfigure.statement import dark_buses
 from gridq.studies.reconfigure.verdicts import status_of
 from gridq.support import clock
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 from gridq.support.graphs import components
+from gridq.switching.figures import Figures
 from gridq.switching.isolation import Isolation
 from gridq.switching.operable import make_switching
 from gridq.switching.reserves import reserves_of

@@ -7,7 +7,7 @@ import click
 
 import gridq
 from gridq.api.options.contingency import SCREEN
-from gridq.cli.options import flags
+from gridq.cli.options import Grouped, flags
 from gridq.cli.output import FILE, check_files, deliver, json_option
 from gridq.cli.progress import progress
 from gridq.errors import InputError
@@ -17,7 +17,7 @@ def _numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
 
 
-@click.command(short_help="Find which outages hurt.")
+@click.command(cls=Grouped, short_help="Find which outages hurt.")
 @click.argument("case", type=FILE)
 @flags(SCREEN, quadratic_form={"type": _numbers})
 @click.option("--fail-on-violation", is_flag=True, help="Exit with 3 unless every set is secure.")

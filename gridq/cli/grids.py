@@ -7,13 +7,13 @@ import click
 
 import gridq
 from gridq.api.options.reconfiguration import INSPECT
-from gridq.cli.options import flags
+from gridq.cli.options import Grouped, flags
 from gridq.cli.output import FILE, check_files, deliver, json_option
 from gridq.cli.progress import progress
 from gridq.report.format import printable
 
 
-@click.command(short_help="List a grid's problems, and show what can switch.")
+@click.command(cls=Grouped, short_help="List a grid's problems, and show what can switch.")
 @click.argument("case", type=FILE)
 @flags(INSPECT)
 @click.option("--details", is_flag=True, help="Also show the reduced graph, and the qubits of each QAOA encoding.")

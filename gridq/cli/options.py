@@ -15,6 +15,37 @@ from gridq.support.options import flag
 
 Command = Callable[..., Any]
 
+# The headings of --help, in order, and the flags under each. Any other flag comes first, under "Options".
+GROUPS = {
+    "Switches": "--switchable --lock --max-actions --action-cost",
+    "Limits": "--vmin --vmax --max-loading --rating --no-limits",
+    "Power flow": "--model --run-controllers --q-limits",
+    "Failure data": "--switching-hours --line-failures --line-repair-hours --trafo-failures --trafo-repair-hours "
+    "--customers",
+    "Search": "--method --certify --seed --time-limit --checkpoint --workers --scheduler",
+    "Output": "--json --csv --faults-csv --report --save-net --save-dss --fail-on-violation",
+    "Quantum": "--mixer --encoding --start --penalty --layers --qubits --angles --train --export-qubo --find --weights "
+    "--execution --precision-bits --reconstruct --block-encoding --quadratic-form --backend --shots --max-device-time "
+    "--dynamical-decoupling --twirling --job-dir --export-circuits --dry-run",
+}
+_HEADING = {name: heading for heading, names in GROUPS.items() for name in names.split()}
+
+
+class Grouped(click.Command):
+    """A command whose help lists its flags under headings. Those under an `unlisted` heading work unseen."""
+
+    def __init__(self, *arguments: Any, unlisted: tuple[str, ...] = (), **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._headings = [each for each in ("Options", *GROUPS) if each not in unlisted]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        for heading in self._headings:
+            below = [each for each in options if _HEADING.get(each.opts[0], "Options") == heading]
+            if rows := [row for each in below if (row := each.get_help_record(ctx))]:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
+
 
 def flags(described: Iterable[Keyword], **own: dict[str, Any]) -> Callable[[Command], Command]:
     """`own` has further settings for click, by keyword."""

@@ -9,7 +9,7 @@ import click
 
 import gridq
 from gridq.api.options.problems import MAINTENANCE, PLACE, ROUTE, SOLVE
-from gridq.cli.options import flags
+from gridq.cli.options import Grouped, flags
 from gridq.cli.output import FILE, check_files, deliver, json_option
 from gridq.cli.progress import progress
 from gridq.errors import InputError, SolverError
@@ -34,7 +34,7 @@ def _run(study: Callable[..., Any], source: Path, options: dict[str, Any]) -> in
     return 0 if isinstance(result, gridq.DryRun) or result.feasible else 3
 
 
-@click.command(short_help="Find where PMUs or meters go.")
+@click.command(cls=Grouped, short_help="Find where PMUs or meters go.")
 @click.argument("case", type=FILE)
 @flags(PLACE)
 @json_option
@@ -50,7 +50,7 @@ def place(case: Path, **options: Any) -> int:
     return _run(gridq.place, case, options)
 
 
-@click.command(short_help="Find lines that can be out together.")
+@click.command(cls=Grouped, short_help="Find lines that can be out together.")
 @click.argument("case", type=FILE)
 @flags(MAINTENANCE)
 @json_option
@@ -66,7 +66,7 @@ def maintenance(case: Path, **options: Any) -> int:
     return _run(gridq.maintenance, case, options)
 
 
-@click.command(short_help="Find the shortest supply path, or disjoint paths.")
+@click.command(cls=Grouped, short_help="Find the shortest supply path, or disjoint paths.")
 @click.argument("case", type=FILE)
 @flags(ROUTE, pair={"required": True})
 @json_option
@@ -83,6 +83,7 @@ def route(case: Path, **options: Any) -> int:
 
 
 @click.command(
+    cls=Grouped,
     short_help="Solve a graph, set, SAT or PBS problem from a file.",
     epilog="\b\nProblems:\n"
     + textwrap.indent(textwrap.fill(", ".join(request.PROBLEMS), 76, break_on_hyphens=False), "  "),

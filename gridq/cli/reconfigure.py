@@ -8,7 +8,7 @@ import click
 
 import gridq
 from gridq.api.options.reconfiguration import RECONFIGURE, RESTORE
-from gridq.cli.options import Command, flags
+from gridq.cli.options import Command, Grouped, flags
 from gridq.cli.output import FILE, check_files, deliver, json_option
 from gridq.cli.progress import progress
 from gridq.errors import InputError, SolverError
@@ -26,7 +26,7 @@ def _outputs(command: Command) -> Command:
     return command
 
 
-@click.command(short_help="Find which switches to operate.")
+@click.command(cls=Grouped, short_help="Find which switches to operate.")
 @click.argument("case", type=FILE)
 @flags(RECONFIGURE)
 @_outputs
@@ -40,7 +40,7 @@ def reconfigure(case: Path, **options: Any) -> int:
     return _run(gridq.reconfigure, case, options["each_outage"], **options)
 
 
-@click.command(short_help="Restore supply after a fault, or after each in turn.")
+@click.command(cls=Grouped, unlisted=("Quantum",), short_help="Restore supply after a fault, or after each in turn.")
 @click.argument("case", type=FILE)
 @flags(RESTORE, each_outage={"hidden": True})
 @_outputs

@@ -7,12 +7,12 @@ import click
 
 import gridq
 from gridq.api.options.reliability import RELIABILITY
-from gridq.cli.options import flags
+from gridq.cli.options import Grouped, flags
 from gridq.cli.output import FILE, check_files, deliver, json_option
 from gridq.cli.progress import progress
 
 
-@click.command(short_help="Find how often and how long customers lose supply.")
+@click.command(cls=Grouped, short_help="Find how often and how long customers lose supply.")
 @click.argument("case", type=FILE)
 @flags(RELIABILITY)
 @json_option

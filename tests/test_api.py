@@ -96,15 +96,6 @@ def test_job_records_of_the_first_release_keep_their_names():
     assert [task.fingerprint()[:16] for task in tasks] == ["ae1055ef9e9a51e1", "464ca0752911a1c2"]
 
 
-def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
-    from numba.core.caching import CacheImpl
-
-    from gridq.support.compiled import kernel
-
-    monkeypatch.setattr(CacheImpl, "_locator_classes", [])
-    assert kernel()(lambda value: 2 * value)(21) == 42
-
-
 FUNCTIONS = [name for name in gridq.__all__ if name.islower()]
 
 

@@ -14,11 +14,12 @@ import pandas as pd
 from gridq.errors import InputError, one_line
 from gridq.formats.profiles.columns import UNIT, is_values, split_unit
 from gridq.formats.profiles.long import NUMBER, WHO, Column, Knows, widened
-from gridq.formats.profiles.times import durations, stamp_parts
+from gridq.formats.profiles.times import durations
 from gridq.formats.sheets.cells import MOST_TITLE_ROWS, Numbers, Sheet, as_text, squashed, text_sheet, workbook_sheets
 from gridq.formats.source import Source
 from gridq.support.arrays import Floats
 from gridq.support.reading import Row
+from gridq.support.stamps import stamp_parts
 
 _TIME = re.compile(r"(?i)(date|time|timestamp|date[ _/]?time|start|utc|datum|zeit|zeitstempel|uhrzeit)( *\(.*\))?")
 _STEP = re.compile("(time)?step|period|interval|hour(ofday|ending)?|hr|stunde|minutes?|index|no|t|(t|time)(h|min|s)")

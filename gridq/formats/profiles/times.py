@@ -12,38 +12,9 @@ from gridq.errors import InputError
 from gridq.formats.sheets.cells import squashed
 from gridq.support.arrays import Floats
 from gridq.support.reading import Row
+from gridq.support.stamps import STAMP, days_since_1970, plain, stamp_parts, written_out
 
 _HOURS = {"h|hr|hours?|stunde|hourofday|he|hourending": 1, "min|minutes?": 1 / 60, "s|sec|seconds?": 1 / 3600}
-_CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?"
-_STAMP = re.compile(
-    rf"(?i)(?:(\d{{1,4}})[-./](\d\d?)[-./](\d{{1,4}}))?[ ,T]*(?:{_CLOCK} ?(z|utc|[+-]\d\d(?::?\d\d)?)?)?"
-)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAMED_MONTH = re.compile(rf"(?i)^(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d+)")
-_MONTH_FIRST = re.compile(rf"(?i)^({'|'.join(_MONTHS)})[a-z]*\.? (\d\d?),? (\d{{4}})")
-_WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
-_ZONE_OR_END = re.compile(r"(?i)(?<=:\d\d)( ?[ap]m)?(?: (?:[a-z]{1,3}t|mes?z)| ?– ?\d.*| (?:-|to|bis) \d.*)$")
-_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T _]?(\d\d):?(\d\d)(?::?(\d\d))?Z?)?")
-_ORDERS = {"year first": (0, 1, 2), "day first": (2, 1, 0), "month first": (2, 0, 1)}
-
-
-def _by_number(date: re.Match[str]) -> str:
-    return f"{date[1]}.{_MONTHS.index(date[2].lower()) + 1}.{date[3]}"
-
-
-def _plain(text: str) -> str:
-    """Without a weekday, a zone's name or the end of the period, and with the month as a number."""
-    text = _ZONE_OR_END.sub(r"\1", _WEEKDAY.sub("", text.strip()[:80]))
-    return _NAMED_MONTH.sub(_by_number, _MONTH_FIRST.sub(r"\2 \1 \3", text))
-
-
-def _written_out(text: str) -> str:
-    """Unix time, and `202601311430`. Only a column that is known to hold times is read so."""
-    if re.fullmatch(r"1\d{9}(\d{3})?", text) and text < "19":
-        return str(pd.Timestamp(int(text[:10]), unit="s"))
-    if stamp := _COMPACT.fullmatch(text):
-        return "{}-{}-{} {}:{}:{}".format(*stamp.groups("00"))
-    return text
 
 
 def _starts(texts: list[str]) -> list[str]:
@@ -53,15 +24,9 @@ def _starts(texts: list[str]) -> list[str]:
     return [span[1] for span in spans] if are_periods else texts
 
 
-def stamp_parts(text: str) -> tuple[bool, bool]:
-    """Whether it is a timestamp with a date, and one with a time of day."""
-    stamp = _STAMP.fullmatch(_plain(text))
-    return bool(stamp and stamp[1]), bool(stamp and stamp[4])
-
-
 def durations(rows: list[Row], header: str, where: str, warnings: list[str]) -> tuple[Floats, bool]:
     """The hours of each period from the oldest on, and whether the rows have the newest first."""
-    texts = _starts([_written_out(" ".join(cells)) for _, cells in rows])
+    texts = _starts([written_out(" ".join(cells)) for _, cells in rows])
     rows = [Row(row.line, [text]) for row, text in zip(rows, texts, strict=True)]
     if all(re.fullmatch(r"[0-9]{1,10}([.,][0-9]{1,20})?", text) for text in texts):
         return _between_numbers(rows, header, where, warnings)
@@ -107,9 +72,9 @@ def _between_stamps(rows: list[Row], path: str, warnings: list[str]) -> Floats:
     """A period lasts until the next stamp, and the last as long as the one before it."""
     if len(rows) < 2:
         raise InputError(f"{path}: one timestamp gives no duration; use a column 'hours'")
-    texts, dates, clock = [_plain(cells[0]) for _, cells in rows], list[tuple[str, ...]](), []
+    texts, dates, clock = [plain(cells[0]) for _, cells in rows], list[tuple[str, ...]](), []
     for (line, _), text in zip(rows, texts, strict=True):
-        if not text or not (stamp := _STAMP.fullmatch(text)) or (dates and bool(stamp[1]) != bool(dates[0][0])):
+        if not text or not (stamp := STAMP.fullmatch(text)) or (dates and bool(stamp[1]) != bool(dates[0][0])):
             raise InputError(f"{path}: line {line}: {text[:40]!r} is no timestamp; write it as 2026-01-31 14:30")
         hour, zone = int(stamp[4] or 0), re.sub(r"\D", "", stamp[8] or "")
         hour = hour % 12 + 12 * (stamp[7].lower() == "pm") if stamp[7] else hour
@@ -118,7 +83,7 @@ def _between_stamps(rows: list[Row], path: str, warnings: list[str]) -> Floats:
         clock.append(hour + int(stamp[5] or 0) / 60 + float(stamp[6] or 0) / 3600 - offset)
 
     readings = {}
-    for name, days in _days(dates, dotted="." in texts[0][:5]).items():
+    for name, days in days_since_1970(dates, dotted="." in texts[0][:5]).items():
         steps = np.diff(24 * days + clock).round(6)
         if not dates[0][0]:
             steps %= 24
@@ -148,18 +113,3 @@ def _between_stamps(rows: list[Row], path: str, warnings: list[str]) -> Floats:
             f"{steps[gaps[0]]:g} hours, until the next timestamp.{more}"
         )
     return np.append(steps, steps[-1])
-
-
-def _days(dates: list[tuple[str, ...]], dotted: bool) -> dict[str, Floats]:
-    """Days since 1970, in each order of the three numbers that gives valid dates."""
-    if not dates[0][0]:
-        return {"no date": np.zeros(len(dates))}
-    numbers, found = np.array(dates, int), {}
-    names = ["year first"] if len(dates[0][0]) > 2 else ["day first"] if dotted else ["day first", "month first"]
-    for name in names:
-        year, month, day = numbers[:, _ORDERS[name]].T
-        parts = pd.DataFrame({"year": np.where(year < 100, year + 2000, year), "month": month, "day": day})
-        parsed = pd.to_datetime(parts, errors="coerce")
-        if parsed.notna().all() and day.max() <= 31:
-            found[name] = (parsed - pd.Timestamp(0)).dt.days.to_numpy(float)
-    return found

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridq.errors import InputError
+from gridq.grid.times import Times
 from gridq.support.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays
 
 MOST_EXACT_PERIODS = 24
@@ -35,6 +38,62 @@ class Profile(ReadOnlyArrays):
     column: Ints  # [injection, 2]: the one for its P, and the one for its Q
     unit_mva: Complexes  # by injection: its demand where both are 1. Only load, sgen, storage and gen may vary.
     warnings: tuple[str, ...]
+    times: Times | None = None
+    kept: Ints | None = None  # of a part of a profile: its periods' positions in the whole
+
+    @property
+    def rows(self) -> Ints:
+        """Each period's number for the user: from 1, in the whole profile."""
+        return (np.arange(len(self.hours)) if self.kept is None else self.kept) + 1
+
+    def label(self, period: int) -> str:
+        return self.times.label(period) if self.times else f"period {self.rows[period]}"
+
+    def period(self, at: str | int | None, flag: str = "--at") -> int:
+        """The position of the period that a timestamp falls in, or of a row's number. For None, that of most load."""
+        if at is not None:
+            return self._find(at, flag)
+        unit_mw, count = self.unit_mva.real, self.values.shape[1]
+        drawn, fed = (np.bincount(self.column[:, 0], np.maximum(sign * unit_mw, 0), count) for sign in (1, -1))
+        return int((np.maximum(self.values, 0) @ drawn - np.minimum(self.values, 0) @ fed).argmax())
+
+    def between(self, start: str | int | None, until: str | int | None) -> Profile:
+        """The periods from that of `start` to that of `until`, with both. None is the profile's own start or end."""
+        count = len(self.hours)
+        first = 0 if start is None else self._find(start, "--from")
+        last = count - 1 if until is None else self._find(until, "--until", as_end=True)
+        if last < first:
+            if not self.times or self.times.date_order or not np.isclose(self.hours.sum(), 24):
+                raise InputError(f"--until: {self.label(last)} is before --from, {self.label(first)}")
+            last += count  # a typical day goes on past midnight
+        part = np.arange(first, last + 1) % count
+        if not self.hours[part].any():
+            raise InputError(f"--from: the periods from {self.label(first)} to {self.label(part[-1])} last 0 hours")
+        times = self.times and self.times.of(part)
+        return replace(self, hours=self.hours[part], values=self.values[part], times=times, kept=self.rows[part] - 1)
+
+    def _find(self, at: str | int, flag: str, as_end: bool = False) -> int:
+        text, rows, times = str(at).strip(), self.rows, self.times
+        span = f"rows {rows[0]} to {rows[-1]}"
+        span += f", from {times.label(0)} until {times.label(-1, self.hours[-1])}" if times else ""
+
+        def refusal(reason: str) -> InputError:
+            return InputError(f"{flag}: {text[:40]!r} {reason}. The profile has {span}")
+
+        if number := re.fullmatch(r"(?i)(?:period |row )?(-?[0-9]{1,7})", text):
+            found = np.flatnonzero(rows == int(number[1]))
+        elif times is None:
+            raise refusal("is no row's number, and the periods have no timestamps")
+        else:
+            try:
+                found = times.holding(text, self.hours, as_end)
+            except ValueError:
+                raise refusal(f"is no row's number, and no time such as {times.label(0)}") from None
+        if len(found) > 1:
+            raise refusal(f"may be row {rows[found[0]]} or {rows[found[1]]}; give the row, or a date as 2026-01-31")
+        if not len(found):
+            raise refusal("is in no period")
+        return int(found[0])
 
     def loads_mva(self, periods: Ints | slice) -> Complexes:
         return self._loads_mva(self.values[periods])

@@ -47,8 +47,16 @@ def stamp_parts(text: str) -> tuple[bool, bool]:
     return bool(stamp and stamp[1]), bool(stamp and stamp[4])
 
 
+def clock_hours(stamp: re.Match[str]) -> tuple[float, float]:
+    """Of a match of `STAMP`: its hours since midnight, and those that its zone is ahead of UTC, or NaN."""
+    hour, zone = int(stamp[4] or 0), re.sub(r"\D", "", stamp[8] or "")
+    hour = hour % 12 + 12 * (stamp[7].lower() == "pm") if stamp[7] else hour
+    ahead = (int(zone[:2]) + int(zone[2:] or 0) / 60) * (-1 if stamp[8][0] == "-" else 1) if zone else 0
+    return hour + int(stamp[5] or 0) / 60 + float(stamp[6] or 0) / 3600, ahead if stamp[8] else np.nan
+
+
 def days_since_1970(dates: list[tuple[str, ...]], dotted: bool) -> dict[str, Floats]:
-    """Days since 1970, in each order of the three numbers that gives valid dates."""
+    """In each order of the three numbers that gives valid dates."""
     if not dates[0][0]:
         return {"no date": np.zeros(len(dates))}
     numbers, found = np.array(dates, int), {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ def read_profile(given: Path | pd.DataFrame, grid: Grid, net: pp.pandapowerNet) 
         return own_year(grid, net)
     injections, warnings = grid.injections, list[str]()
     targets = Targets(injections, grid.origin)
-    where, hours, series = read_table(given, targets.knows, warnings)
+    where, (hours, times, _), series = read_table(given, targets.knows, warnings)
     found = {name: target for name in series if (target := targets.find(name, where))}
     rated, sign = _rated(grid, net)
     demand = np.column_stack([injections.demand_mva.real, injections.demand_mva.imag])
@@ -59,7 +60,7 @@ def read_profile(given: Path | pd.DataFrame, grid: Grid, net: pp.pandapowerNet) 
                 column[members, 1] = 0
     unit[injections.table == "gen", 1] = 0
 
-    profile = Profile(hours, np.column_stack(values), column, unit[:, 0] + 1j * unit[:, 1], ())
+    profile = Profile(hours, np.column_stack(values), column, unit[:, 0] + 1j * unit[:, 1], (), times)
     warnings += _what_is_not_set(grid, found, column.max(axis=1) > 0, is_power, sign)
     if vast:
         warnings.append(
@@ -78,7 +79,7 @@ def read_profile(given: Path | pd.DataFrame, grid: Grid, net: pp.pandapowerNet) 
         if typical > _LARGEST_FACTOR and not _carries(net, grid, profile):
             raise InputError(f"{where}: {doubt}, and as factors they are more than the grid can carry. {advice}")
         warnings.append(f"The profile's numbers are taken as factors, but {doubt}. {advice}, or '(pu)' for factors.")
-    return Profile(hours, profile.values, column, profile.unit_mva, tuple(warnings))
+    return replace(profile, warnings=tuple(warnings))
 
 
 def _rated(grid: Grid, net: pp.pandapowerNet) -> tuple[Complexes, Floats]:

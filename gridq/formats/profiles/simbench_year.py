@@ -52,8 +52,9 @@ def own_year(grid: Grid, net: pp.pandapowerNet) -> Profile:
             raise InputError(f"{where}: {key!r} has no number in period {gaps[0] + 1}")
     warnings: list[str] = []
     stamps = [Row(line, [str(stamp)]) for line, stamp in enumerate(first.time, 2)]
-    hours, newest_first = durations(stamps, "time", where, warnings)
-    return Profile(hours, values[::-1] if newest_first else values, column, injections.demand_mva, tuple(warnings))
+    hours, times, newest_first = durations(stamps, "time", where, warnings)
+    values = values[::-1] if newest_first else values
+    return Profile(hours, values, column, injections.demand_mva, tuple(warnings), times)
 
 
 def _table(content: object, name: str) -> pd.DataFrame:

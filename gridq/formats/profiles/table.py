@@ -14,7 +14,7 @@ import pandas as pd
 from gridq.errors import InputError, one_line
 from gridq.formats.profiles.columns import UNIT, is_values, split_unit
 from gridq.formats.profiles.long import NUMBER, WHO, Column, Knows, widened
-from gridq.formats.profiles.times import durations
+from gridq.formats.profiles.times import Timing, durations
 from gridq.formats.sheets.cells import MOST_TITLE_ROWS, Numbers, Sheet, as_text, squashed, text_sheet, workbook_sheets
 from gridq.formats.source import Source
 from gridq.support.arrays import Floats
@@ -26,8 +26,8 @@ _STEP = re.compile("(time)?step|period|interval|hour(ofday|ending)?|hr|stunde|mi
 _DURATION = re.compile("hours|duration(h|hours)")
 
 
-def read_table(given: Path | pd.DataFrame, knows: Knows, warnings: list[str]) -> tuple[str, Floats, dict[str, Floats]]:
-    """What to call it, the hours of each period from the oldest on, and the values under each header that is known."""
+def read_table(given: Path | pd.DataFrame, knows: Knows, warnings: list[str]) -> tuple[str, Timing, dict[str, Floats]]:
+    """What to call it, its periods from the oldest on, and their values under each header that is known."""
     sheet, top = _open(given, knows)
     columns = _columns(sheet, top, knows, warnings)
     lasting = [each for each in columns if _DURATION.fullmatch(squashed(each.name))]
@@ -35,7 +35,7 @@ def read_table(given: Path | pd.DataFrame, knows: Knows, warnings: list[str]) ->
         raise InputError(f"{sheet.where}: has two columns of hours")
     clocks = [each for each in columns if each not in lasting and _is_clock(each, knows)]
     others = [each for each in columns if each not in (*lasting, *clocks)]
-    times = lasting or _best_clock(clocks)
+    times = [*lasting, *_best_clock(clocks)]
     times, others = widened(sheet, times, others, clocks, knows, warnings)
     known = [each for each in others if knows(each.name)]
     skipped = ", ".join([repr(each.name[:40]) for each in others if not knows(each.name)][:12])
@@ -52,16 +52,23 @@ def read_table(given: Path | pd.DataFrame, knows: Knows, warnings: list[str]) ->
     numbers = Numbers((cell for each in (*lasting, *known) for cell in each.cells), sheet.delimiter)
     has_commas = any("," in "".join(each.cells) for each in (*lasting, *known))
     values = {each.name: _values(sheet, each, numbers, has_commas) for each in known}
-    newest_first = False
     if lasting:
-        hours = _hours(sheet, times[0], numbers, warnings)
+        timing = Timing(_hours(sheet, times[0], numbers, warnings))
+        if times[1:]:
+            with suppress(InputError):  # beside hours, timestamps only name the periods
+                _, starts, backwards = _timing(sheet, times[1:], [])
+                timing = timing._replace(times=starts.of(slice(None, None, -1)) if starts and backwards else starts)
     elif times:
-        stamps = [Row(row.line, [each.cells[place] for each in times]) for place, row in enumerate(times[0].rows)]
-        hours, newest_first = durations(stamps, times[0].name, sheet.where, warnings)
+        timing = _timing(sheet, times, warnings)
     else:
         warnings.append("The profile has no column of times or of 'hours', so each row is taken to last an hour.")
-        hours = np.ones(len(known[0].cells))
-    return sheet.where, hours, {name: each[::-1] if newest_first else each for name, each in values.items()}
+        timing = Timing(np.ones(len(known[0].cells)))
+    return sheet.where, timing, {name: each[::-1] if timing.newest_first else each for name, each in values.items()}
+
+
+def _timing(sheet: Sheet, clocks: list[Column], warnings: list[str]) -> Timing:
+    stamps = [Row(row.line, [each.cells[place] for each in clocks]) for place, row in enumerate(clocks[0].rows)]
+    return durations(stamps, clocks[0].name, sheet.where, warnings)
 
 
 def _open(given: Path | pd.DataFrame, knows: Knows) -> tuple[Sheet, int]:

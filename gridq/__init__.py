@@ -6,7 +6,7 @@ The names in `__all__` are the public API; the submodules are internal. Heavy li
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gridq.errors import GridqError, InputError, SolverError
+from gridq.errors import CancelledError, GridqError, InputError, SolverError
 from gridq.support.version import VERSION
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "CancelledError",
     "DryRun",
     "EncodedGrid",
     "GridqError",

@@ -21,6 +21,10 @@ class BackendError(SolverError):
     """A quantum job gave no samples. A search stops there, and keeps what it has."""
 
 
+class CancelledError(GridqError):
+    """The caller set the event that it gave as `cancel`."""
+
+
 def one_line(error: Exception) -> str:
     """Another library's error, to be quoted in one of these."""
     return " ".join(f"{type(error).__name__}: {error}".split())[:300]

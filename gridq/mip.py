@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable, Iterable
+from concurrent.futures import wait
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -13,6 +13,7 @@ import pulp
 
 from gridq.errors import SolverError
 from gridq.support.arrays import Floats
+from gridq.support.call import beside, current
 from gridq.support.clock import Deadline
 
 Variable: TypeAlias = pulp.LpVariable
@@ -57,30 +58,22 @@ class Square:
     weight: float
 
 
-def _run(highs: highspy.Highs, deadline: Deadline) -> None:
+def _run(highs: highspy.Highs) -> None:
     """On a thread of its own, so that Ctrl-C is heard, and since HiGHS keeps a scheduler for each thread.
 
     A caller's own solves, with however many threads, then neither upset ours nor are upset.
     """
-    done = threading.Event()
-
-    def work() -> None:
+    with beside(highs.run, "HiGHS") as solving:
         try:
-            highs.run()
-        finally:
-            done.set()
-
-    threading.Thread(target=work, name="gridq HiGHS", daemon=True).start()
-    try:
-        while not done.wait(0.05):
-            if deadline.abandoned:
-                raise KeyboardInterrupt
-    except BaseException:
-        # Switched on only now: the callback takes the interpreter's lock, which would slow every iteration.
-        highs.HandleUserInterrupt = True
-        highs.cancelSolve()
-        done.wait(1)
-        raise
+            while wait([solving], 0.05).not_done:
+                current().check()
+        except BaseException:
+            # Switched on only now: the callback takes the interpreter's lock, which would slow every iteration.
+            highs.HandleUserInterrupt = True
+            highs.cancelSolve()
+            wait([solving], 1)
+            raise
+    solving.result()
 
 
 class Model:
@@ -191,7 +184,7 @@ class Model:
         highs.setOptionValue("mip_rel_gap", gap)
         if not relaxed:
             highs.clearSolver()
-        _run(highs, deadline)
+        _run(highs)
 
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in _NONE_LEFT:

@@ -9,6 +9,7 @@ import pytest
 
 import gridq
 from gridq.mip import Model, total
+from gridq.support.call import new_call
 from gridq.support.clock import Deadline
 from tests.grids import CASES
 
@@ -32,14 +33,14 @@ def test_a_callers_own_solves_and_gridqs_leave_each_other_alone():
 @pytest.mark.parametrize("by", ["Ctrl-C", "another thread"])
 def test_highs_is_stopped(by):
     """A market split problem, on which branching takes hours."""
-    model, deadline = Model(), Deadline.after(600)
+    model, cancel = Model(), threading.Event()
     chosen = [model.binary() for _ in range(50)]
     for row in np.random.default_rng(0).integers(100, size=(6, 50)).tolist():
         model.require(total(weight * each for weight, each in zip(row, chosen, strict=True)) == sum(row) // 2)
     model.minimise(total(chosen))
-    threading.Timer(0.5, _thread.interrupt_main if by == "Ctrl-C" else deadline.abandon).start()
-    with pytest.raises(KeyboardInterrupt):
-        model.solve(deadline)
+    threading.Timer(0.5, _thread.interrupt_main if by == "Ctrl-C" else cancel.set).start()
+    with pytest.raises(KeyboardInterrupt if by == "Ctrl-C" else gridq.CancelledError), new_call(cancel=cancel):
+        model.solve(Deadline.after(600))
     for thread in [each for each in threading.enumerate() if "HiGHS" in each.name]:
         thread.join(60)
         assert not thread.is_alive()

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
-
-from threadpoolctl import threadpool_limits
+from typing import Any, cast
 
 from gridq.errors import InputError
 from gridq.grid.failures import Assumptions
 from gridq.grid.physics import Physics
 from gridq.quantum.angles import read_angles
 from gridq.quantum.settings import QuantumSettings
+from gridq.support.blas import one_blas_thread
+from gridq.support.call import new_call
 from gridq.support.executor import Machines
-from gridq.support.progress import Progress, progress_to
+from gridq.support.host import warnings_kept
+from gridq.support.progress import relayed
 
 
 def as_elements(given: object) -> tuple[str, ...]:
@@ -52,9 +54,13 @@ def grouped(options: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def running(progress: Progress | None) -> Iterator[None]:
+def running(options: Mapping[str, Any]) -> Iterator[None]:
+    """One call of a public function. Takes `progress` and `cancel` out of its options."""
+    progress, cancel = (cast(dict[str, Any], options).pop(name, None) for name in ("progress", "cancel"))
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of one message, not a {type(progress).__name__}")
-    # The matrices here are small: more BLAS threads only contend with the solvers, and change sums in their last digit.
-    with threadpool_limits(1, "blas"), progress_to(progress) if progress else nullcontext():
+    if cancel is not None and not isinstance(cancel, threading.Event):
+        raise InputError(f"cancel must be a threading.Event, not {type(cancel).__module__}.{type(cancel).__name__}")
+    heard = nullcontext() if progress is None and cancel is None else relayed()
+    with one_blas_thread(), warnings_kept(), heard, new_call(progress, cancel):
         yield

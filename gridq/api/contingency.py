@@ -43,7 +43,7 @@ def screen(
         InputError: A file, the grid or an option cannot be used as given.
         SolverError: A cluster or a quantum backend failed.
     """
-    with running(options.pop("progress")):
+    with running(options):
         return run_study(net_or_path, _request({**options, "x": x, "dry_run": dry_run}))
 
 

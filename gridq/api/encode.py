@@ -15,7 +15,7 @@ from gridq.support.options import require_choice, require_whole
 
 _TAKEN = (
     *("switchable", "lock", "vmin", "vmax", "max_loading", "no_limits", "max_actions", "action_cost", "profile"),
-    *("run_controllers", "q_limits", "model", "mixer", "progress"),
+    *("run_controllers", "q_limits", "model", "mixer", "progress", "cancel"),
 )
 
 
@@ -36,5 +36,5 @@ def encode(net_or_path: Case, encoding: str = "switches", *, qubits: int | None 
     """
     require_choice("encoding", encoding or "", ("switches", "binary", "one-hot"))
     require_whole("qubits", qubits, 1 if encoding == "binary" else 2)
-    with running(options.pop("progress")):
+    with running(options):
         return EncodedGrid(Study(net_or_path, as_request({**options, "method": "qaoa", "encoding": encoding})), qubits)

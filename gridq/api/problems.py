@@ -83,7 +83,7 @@ def place(
 
     buses = as_elements(options.pop("existing")), as_elements(options.pop("forbid"))
     siting = Siting(device, *buses, bool(options.pop("zero_injection")), bool(options.pop("redundant")))
-    with running(options.pop("progress")):
+    with running(options):
         return sensors.place(net_or_path, siting, _request(options, dry_run))
 
 
@@ -120,7 +120,7 @@ def maintenance(
     )
     require_limits(*limits)
     physics = Physics(options.pop("run_controllers"), options.pop("q_limits"), "balanced")
-    with running(options.pop("progress")):
+    with running(options):
         return maintenance(net_or_path, lock, limits, physics, _request(options, dry_run))
 
 
@@ -154,7 +154,7 @@ def route(
     weight, include_open = options.pop("weight"), bool(options.pop("include_open"))
     require_choice("weight", weight or "", WEIGHTS)
     amounts = _amounts(options.pop("demand"), options.pop("capacity"))
-    with running(options.pop("progress")):
+    with running(options):
         return route(net_or_path, _pairs(pair), amounts, weight, include_open, _request(options, dry_run))
 
 
@@ -193,7 +193,7 @@ def solve(
 
     file, pairs = as_path("path", path), _pairs(options.pop("pair"))
     amounts = _amounts(options.pop("demand"), options.pop("capacity"))
-    with running(options.pop("progress")):
+    with running(options):
         if isinstance(problem, Twin):
             if file is not None:
                 raise InputError("a Twin holds its own instance, so it takes no path")

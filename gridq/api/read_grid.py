@@ -7,6 +7,7 @@ import os
 
 from pandapower import pandapowerNet
 
+from gridq.api.calling import running
 from gridq.formats.read import load
 from gridq.grid.check import NOTES
 
@@ -25,7 +26,8 @@ def read_grid(path: str | os.PathLike[str]) -> pandapowerNet:
     Raises:
         InputError: The file cannot be read, or is in no known format.
     """
-    net, _ = load(path)
+    with running({}):
+        net, _ = load(path)
     for note in net.pop(NOTES):
         log.warning("%s", note)
     return net

@@ -91,7 +91,7 @@ def reconfigure(
         InputError: A file, the grid or an option cannot be used as given.
         SolverError: No radial configuration has a power flow, or the one solver asked for failed.
     """
-    with running(options.pop("progress")):
+    with running(options):
         request = as_request({**options, "each_outage": each_outage, "dry_run": dry_run})
         if each_outage:
             return outage_table(net_or_path, request, quickest=False)
@@ -138,7 +138,7 @@ def restore(
         InputError: A file, the grid or an option cannot be used as given.
         SolverError: What the outage leaves supplied has no power flow.
     """
-    with running(options.pop("progress")):
+    with running(options):
         faults = as_elements(outage)
         each_outage = each_outage or not faults
         request = as_request({**options, "outage": faults, "each_outage": each_outage, "dry_run": dry_run})
@@ -158,5 +158,5 @@ def inspect(net_or_path: Case, **options: Unpack[InspectOptions]) -> Inspection:
     Raises:
         InputError: A file, the grid or an option cannot be used as given.
     """
-    with running(options.pop("progress")):
+    with running(options):
         return inspect_study(Study(net_or_path, as_request({**options, "method": "anneal", "no_limits": True})))

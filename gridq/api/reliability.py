@@ -27,7 +27,7 @@ def reliability(net_or_path: Case, **options: Unpack[ReliabilityOptions]) -> Rel
     Raises:
         InputError: A file, the grid or an option cannot be used as given.
     """
-    with running(options.pop("progress")):
+    with running(options):
         own = grouped({**options, "model": "balanced"})
         del own["quantum"]
         return assess(net_or_path, Request(**own))

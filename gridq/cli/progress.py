@@ -8,13 +8,15 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import wait
 from contextlib import contextmanager
 from datetime import timedelta
 
 import click
 
 from gridq.report.format import printable
-from gridq.support.progress import progress_to
+from gridq.support.call import beside, new_call
+from gridq.support.progress import relayed
 
 _LINES_AFTER_S, _LINES_EVERY_S, _BAR_AFTER_S = 3.0, 5.0, 1.0
 
@@ -98,15 +100,13 @@ def _show_bar(latest: _Latest, done: threading.Event) -> None:
 def progress() -> Iterator[None]:
     """A run that is over within moments shows nothing."""
     logger, latest, done = logging.getLogger("gridq"), _Latest(), threading.Event()
-    shower = threading.Thread(
-        target=_show_bar if sys.stderr.isatty() else _show_lines, args=(latest, done), daemon=True
-    )
-    logger.addHandler(latest)
-    shower.start()
-    try:
-        with progress_to(lambda _: None):  # lets progress through the logger, and no further
+    show = _show_bar if sys.stderr.isatty() else _show_lines
+    # The study's call lies within this one, so that the time left is by the study's clock.
+    with relayed(), new_call(), beside(lambda: show(latest, done), "progress") as showing:
+        logger.addHandler(latest)
+        try:
             yield
-    finally:
-        done.set()
-        shower.join()
-        logger.removeHandler(latest)
+        finally:
+            done.set()
+            wait([showing])
+            logger.removeHandler(latest)

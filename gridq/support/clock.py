@@ -1,9 +1,7 @@
-"""Search time: wall time less the time spent compiling, importing and waiting for a device."""
+"""A call's search time: wall time less the time spent compiling, importing and waiting for a device."""
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,44 +9,37 @@ from typing import TypeVar
 
 from numba.core import event
 
+from gridq.support.call import current
+
 Item = TypeVar("Item")
 
 
-class _Stopwatch(event.Listener):
-    """Stands still while any thread is paused, or holds numba's compiler lock."""
-
-    def __init__(self) -> None:
-        self._depth = 0
-        self._paused_at = 0.0
-        self._paused_s = 0.0
+class _Compiling(event.Listener):
+    """numba tells it on the thread that wants the compiler's lock, so a wait for another call's compiling counts."""
 
     def on_start(self, _: object) -> None:
-        if self._depth == 0:
-            self._paused_at = time.monotonic()
-        self._depth += 1
+        current().stopwatch.pause()
 
     def on_end(self, _: object) -> None:
-        if self._depth == 1:
-            self._paused_s += time.monotonic() - self._paused_at
-        self._depth = max(0, self._depth - 1)
-
-    def now(self) -> float:
-        return (self._paused_at if self._depth else time.monotonic()) - self._paused_s
+        current().stopwatch.resume()
 
 
-_STOPWATCH = _Stopwatch()
-event.register("numba:compiler_lock", _STOPWATCH)
-now = _STOPWATCH.now
+event.register("numba:compiler_lock", _Compiling())
+
+
+def now() -> float:
+    return current().stopwatch.now()
 
 
 @contextmanager
 def paused() -> Iterator[None]:
     """For imports, and for waiting in a device's queue."""
-    _STOPWATCH.on_start(None)
+    stopwatch = current().stopwatch
+    stopwatch.pause()
     try:
         yield
     finally:
-        _STOPWATCH.on_end(None)
+        stopwatch.resume()
 
 
 class OutOfTimeError(Exception):
@@ -86,7 +77,8 @@ class Deadline:
         return Deadline(now() + fraction * self.remaining_s, self)
 
     def expired(self) -> bool:
-        """Ask only when there is more work to do: a yes marks the run as cut short."""
+        """Ask only when there is more work to do: a yes marks the run as cut short. A cancelled call stops here."""
+        current().check()
         if self.remaining_s > 0:
             return False
         self.mark_cut()
@@ -98,14 +90,6 @@ class Deadline:
             if self.expired():
                 raise OutOfTimeError
             yield item
-
-    def abandon(self) -> None:
-        """Tells work on other threads that nobody waits for it any longer."""
-        self.end_s = -math.inf
-
-    @property
-    def abandoned(self) -> bool:
-        return self.end_s == -math.inf or bool(self.parent and self.parent.abandoned)
 
     def mark_cut(self) -> None:
         self.cut = True

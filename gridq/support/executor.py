@@ -18,6 +18,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from gridq.errors import GridqError, InputError, SolverError
+from gridq.support.call import current
 from gridq.support.extras import require_extra
 from gridq.support.options import require_whole
 
@@ -63,7 +64,7 @@ def run_in_order(
         if machines == Machines():
             ahead = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
             pool: Any = stack.enter_context(ThreadPoolExecutor(ahead))
-            submit = partial(pool.submit, function, shared)
+            submit = partial(pool.submit, stack.enter_context(current().branch()), function, shared)
         else:
             client = _connect(machines, stack)
             ahead = max(1, sum(client.nthreads().values()))
@@ -74,6 +75,7 @@ def run_in_order(
         stack.callback(lambda: [future.cancel() for future in pending])
         waiting, finished, idle_from = iter(items), threading.Event(), None
         while True:
+            current().check()
             finished.clear()
             under_way = sum(not future.done() for future in pending)
             for item in islice(waiting, max(0, min(2 * ahead + 1 - under_way, _HELD * ahead - len(pending)))):

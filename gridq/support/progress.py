@@ -1,17 +1,19 @@
-"""Progress is logged at the level INFO. This hands it to a function as well."""
+"""Progress is logged at the level INFO. This hands it to the call that it comes from as well."""
 
 from __future__ import annotations
 
 import logging
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
+
+from gridq.support.call import current
+from gridq.support.host import borrowed, log_level
 
 if TYPE_CHECKING:
     from gridq.support.clock import Deadline
 
-Progress = Callable[[str], object]
+_LOGGER = logging.getLogger("gridq")
+_LOGGER.addHandler(logging.NullHandler())  # or a program that set up no logging would print our warnings
 BESIDE = {"beside": True}  # as a message's `extra`: it stays in view beside later ones
 
 
@@ -26,42 +28,28 @@ def until(deadline: Deadline) -> dict[str, object]:
 
 
 class _Relay(logging.Handler):
-    """While anyone listens it lowers the logger's level, and passes on only what would have passed before."""
+    """Stands in for the logger's propagation, and passes on only what would have passed without it."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._logger, self._changing = logging.getLogger("gridq"), threading.Lock()
-        self._listeners: list[Progress] = []
-        self._before = logging.NOTSET, True, logging.WARNING
+        self._own_level, self.propagates = _LOGGER.level, _LOGGER.propagate
 
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno == logging.INFO:
-            for listener in self._listeners:
-                listener(record.getMessage())
-        _, propagated, least = self._before
-        # With no handler anywhere else, the root logger falls back on standard error, as it would have.
-        if propagated and record.levelno >= least and (logging.root.handlers or len(self._logger.handlers) == 1):
+    def handle(self, record: logging.LogRecord) -> bool:
+        """Without a handler's lock, behind which one call's listener would hold up every other call."""
+        if self.propagates and logging.root.handlers and record.levelno >= (self._own_level or logging.root.level):
             logging.root.callHandlers(record)
-
-    @contextmanager
-    def to(self, listener: Progress) -> Iterator[None]:
-        logger = self._logger
-        with self._changing:
-            if not self._listeners:
-                self._before = logger.level, logger.propagate, logger.getEffectiveLevel()
-                logger.setLevel(min(logging.INFO, logger.getEffectiveLevel()))
-                logger.propagate = False
-                logger.addHandler(self)
-            self._listeners.append(listener)
-        try:
-            yield
-        finally:
-            with self._changing:
-                self._listeners.remove(listener)
-                if not self._listeners:
-                    logger.removeHandler(self)
-                    logger.setLevel(self._before[0])
-                    logger.propagate = self._before[1]
+        if record.levelno == logging.INFO:
+            current().tell(record.getMessage())
+        return True
 
 
-progress_to = _Relay().to
+@borrowed
+def relayed() -> Iterator[None]:
+    """Lets progress through the logger, whatever its level, and no further."""
+    relay = _Relay()
+    _LOGGER.addHandler(relay)
+    _LOGGER.propagate = False
+    with log_level("gridq", min(logging.INFO, _LOGGER.getEffectiveLevel())):
+        yield
+    _LOGGER.propagate = relay.propagates
+    _LOGGER.removeHandler(relay)

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterable
+from threading import Event
 from typing import Annotated, Any, Protocol, TypedDict
 
 from gridq.api.keywords import Option
 from gridq.grid.physics import RATINGS
-from gridq.support.progress import Progress
+from gridq.support.call import Progress
 
 File = str | os.PathLike[str] | None
 Elements = str | int | Iterable[str | int]
@@ -20,6 +21,7 @@ class Runner(Protocol):
 
 class Common(TypedDict, total=False):
     progress: Annotated[Progress | None, Option("A function that gets each progress message as text.", flag=False)]
+    cancel: Annotated[Event | None, Option("Set this event from any thread to get a CancelledError.", flag=False)]
 
 
 class Seed(TypedDict, total=False):

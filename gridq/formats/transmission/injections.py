@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from gridq.formats.transmission.machines import OTHER_SLACK, Machine, add_machines, choose_sources
 from gridq.formats.transmission.topology import Row, Topology, labels
 from gridq.grid.caveats import Caveat
+from gridq.support.host import borrowed
 
 _NO_LIMIT = 1e9
 _DC = Caveat("DC lines are fixed powers at their two ends, {}, and have no outages.", "with DC lines at fixed power")
@@ -190,7 +190,7 @@ def _solve(topology: Topology, slack_buses: list[int]) -> dict[str, float]:
     return {bus.id: bus.active_power_mismatch for each in results for bus in each.slack_bus_results}
 
 
-@contextmanager
+@borrowed
 def _silent_stderr() -> Iterator[None]:
     """Java warns there, past Python's logging, when it loads its matrix library."""
     with Path(os.devnull).open("wb") as nowhere:

@@ -6,6 +6,7 @@ import io
 import logging
 import math
 import re
+import threading
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -28,6 +29,7 @@ from gridq.support.extras import require_extra
 _NO_LIMIT = 1e9  # PowSyBl's is the largest float
 _IN_MW = Caveat("The limits of {} in MW are taken as MVA at nominal voltage.", "with limits in MW taken as MVA")
 _SIDES = {"ONE": "1", "TWO": "2", "THREE": "3"}
+_LISTENING = threading.Lock()  # to the one logger that PowSyBl has for all threads
 
 
 def checked_xml(text: str, where: str) -> str:
@@ -57,7 +59,8 @@ def load(source: Source, what: str, files: dict[str, str], parameters: dict[str,
     try:
         return pypowsybl.network.load_from_binary_buffer(buffer, parameters or {})
     except pypowsybl.PyPowsyblError as error:
-        with _logged() as log, suppress(pypowsybl.PyPowsyblError):  # only its log names a RAW file's faulty records
+        # Only its log names a RAW file's faulty records.
+        with _LISTENING, _logged() as log, suppress(pypowsybl.PyPowsyblError):
             pypowsybl.network.load_from_binary_buffer(buffer, parameters or {})
         if faults := re.search(r"(?s)Validation errors \.\.\.\n(.+?)\n[^\n]*Validation errors end", log.getvalue()):
             raise InputError(f"{source.path}: has faulty records: {'; '.join(faults[1].splitlines()[:5])}") from error

@@ -10,8 +10,8 @@ import json
 import pickle
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterator
 from tempfile import TemporaryFile
 from typing import Any
 
@@ -30,19 +30,27 @@ def run_steps(circuit: QuantumCircuit, options: dict[str, Any], steps: list[tupl
 
 
 def run_apart(
-    circuit: QuantumCircuit, options: dict[str, Any], steps: list[tuple[int, int]], seconds: float
+    circuit: QuantumCircuit,
+    options: dict[str, Any],
+    steps: list[tuple[int, int]],
+    seconds: float,
+    check: Callable[[], None] = lambda: None,
 ) -> list[Step]:
-    """Those steps that end in time."""
+    """Those steps that end in time. What `check` raises meanwhile ends the process too."""
     if seconds <= 0:
         return []
     # Files and not pipes: a pipe that is full would block past the deadline.
     with TemporaryFile() as given, TemporaryFile() as found, TemporaryFile() as said:
         pickle.dump((circuit, options, steps), given)
         given.seek(0)
-        failed = 0
-        with suppress(subprocess.TimeoutExpired):
-            command = [sys.executable, "-P", __file__, str(min(seconds, 1e6))]
-            failed = subprocess.run(command, stdin=given, stdout=found, stderr=said, timeout=seconds).returncode
+        command, end_s = [sys.executable, "-P", __file__, str(min(seconds, 1e6))], time.monotonic() + seconds
+        with subprocess.Popen(command, stdin=given, stdout=found, stderr=said) as process:
+            try:
+                while (failed := process.poll()) is None and time.monotonic() < end_s:
+                    check()
+                    time.sleep(0.02)
+            finally:
+                process.kill()
         found.seek(0)
         said.seek(0)
         out, errors = found.read(), said.read()

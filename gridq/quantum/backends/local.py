@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections import Counter
 from functools import cache
 
@@ -22,7 +21,9 @@ from gridq.quantum.backends.circuit import CircuitBackend
 from gridq.quantum.backends.interface import Samples, Task
 from gridq.quantum.settings import QuantumSettings
 from gridq.support import clock
+from gridq.support.call import current
 from gridq.support.clock import Deadline
+from gridq.support.host import hushed
 
 _STATE_VECTOR_QUBITS, _NOISY_STATE_VECTOR_QUBITS, _DENSITY_MATRIX_QUBITS = 24, 16, 10
 BOND_DIMENSION, NOISY_BOND_DIMENSION = 32, 4
@@ -64,7 +65,9 @@ class Aer(CircuitBackend):
         apart = is_long and deadline.remaining_s < math.inf
         counts = Counter[str]()
         for found in (
-            run_apart(circuit, options, steps, deadline.remaining_s) if apart else run_steps(circuit, options, steps)
+            run_apart(circuit, options, steps, deadline.remaining_s, current().check)
+            if apart
+            else run_steps(circuit, options, steps)
         ):
             if isinstance(found, str):
                 raise BackendError(f"Aer failed: {found}")
@@ -85,8 +88,7 @@ class Fake(Aer):
 @cache
 def snapshot(name: str) -> BackendV2:
     """The stored calibration of the device `fez`, `ibm_fez` or `fake_fez`."""
-    with clock.paused(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with clock.paused(), hushed():
         from qiskit_ibm_runtime import fake_provider
 
         classes = {

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import logging
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
 
@@ -18,6 +15,7 @@ from gridq.radial.problem import Answer, Attempt, Problem, Scope, Solver
 from gridq.radial.request import Request
 from gridq.radial.solvers import anneal, mip, qaoa
 from gridq.support import clock
+from gridq.support.call import beside
 from gridq.support.clock import Deadline
 from gridq.support.progress import BESIDE, until
 
@@ -77,24 +75,6 @@ def _attempts(scope: Scope, request: Request, backend: Backend | None, deadline:
     if request.method != "auto":
         return [first, replace(attempt("mip", seeded), competes=False)]
     # HiGHS and the simulator both release the interpreter's lock, so they run side by side.
-    beside = replace(problem, judge=problem.judge.using(problem.judge.flow))
-    pending = _in_background(lambda: attempt("mip", seeded, problem=beside))
-    try:
+    apart = replace(problem, judge=problem.judge.using(problem.judge.flow))
+    with beside(lambda: attempt("mip", seeded, problem=apart), "mip") as pending:
         return [first, attempt("qaoa", solvers["qaoa"]), pending.result()]
-    except BaseException:  # such as Ctrl-C, which only this thread hears
-        deadline.abandon()
-        raise
-
-
-def _in_background(work: Callable[[], Attempt]) -> Future[Attempt]:
-    """A daemon thread, so that an interrupted program need not wait for it."""
-    future: Future[Attempt] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future

@@ -37,6 +37,7 @@ _DEMAND_SIGN = {
     "asymmetric_sgen": -1,
 }
 _PLACEHOLDER_KA = 100
+HELD_OUT = "held_out"  # a column that marks what a plan has isolated
 Rows = list[tuple[str, pd.DataFrame]]
 
 
@@ -255,9 +256,22 @@ def _devices(net: pp.pandapowerNet, buses: Buses, branches: Branches) -> Devices
         }
     ).merge(ends)
     cuts = np.vstack([frame[["device", "branch", "end"]].to_numpy(np.int64) for frame in (at_end, whole)])
-    closed = [frame["closed" if table == "switch" else "in_service"].to_numpy(bool) for table, frame in rows]
+    closed = np.concatenate([frame["closed" if of == "switch" else "in_service"].to_numpy(bool) for of, frame in rows])
     across = np.isin(np.arange(len(index)), cuts[_across_voltages(buses, branches)[cuts[:, 1]], 0])
-    return Devices(table, index, name, np.concatenate(closed), across & ~np.concatenate(closed), cuts)
+    flags = len(index) - len(net.switch)
+    kinds = net.switch.reindex(columns=["type"])["type"].astype(object).fillna("").astype(str).str.strip()
+    rating_ka = np.append(_numbers(net.switch, "in_ka"), np.zeros(flags))
+    return Devices(
+        table,
+        index,
+        name,
+        closed=closed,
+        barred=across & ~closed,
+        cuts=cuts,
+        kind=np.array([*kinds, *[""] * flags], object),
+        rating_ka=np.where(rating_ka > 0, rating_ka, np.inf),
+        held_out=(np.concatenate([_numbers(frame, HELD_OUT) for _, frame in rows]) == 1) & ~closed,
+    )
 
 
 def _across_voltages(buses: Buses, branches: Branches) -> Bools:

@@ -99,14 +99,15 @@ class Feeder(Grid):
     """A branch with several devices is a *bank*: they lie side by side, on different phases."""
 
     model: ClassVar[str] = "three-phase"
+    has_banks: ClassVar[bool] = True
 
     devices: FeederDevices
     conductors: Conductors
     shares: Shares
-    feeds: Bools  # [branch, 2]: whether it brings every phase that the bus at this end has as given
-    one_way: Bools  # by branch: it can feed its end 1, but not its end 0
-    stuck_percent: Floats  # by branch: its loading as given if it is on no loop, and else 0
-    held: Bools  # by branch: closed as given, and no plan may open it
+    feeds: Bools
+    one_way: Bools
+    held: Bools
+    stuck_percent: Floats  # of the branches that are on no loop
 
     @cached_property
     def needed(self) -> Bools:
@@ -121,9 +122,15 @@ class Feeder(Grid):
         return np.array([frozenset(pair) in bridges for pair in self.branches.ends.tolist()], bool)
 
     def with_banks(self, devices: list[int]) -> list[int]:
-        """These devices, then the others of their banks."""
         beside = np.flatnonzero(np.isin(self.branch_of, self.branch_of[devices]))
         return list(dict.fromkeys([*devices, *beside.tolist()]))
+
+    def loops(self, state: Bools) -> int:
+        return self.conductors.loops(state)
+
+    @cached_property
+    def has_switch(self) -> Bools:
+        return np.isin(np.arange(len(self.branches)), self.branch_of[self.devices.marked])
 
     def operable(self, every_line: bool) -> Bools:
         """Else the lines that are switches, or open as given. A bank is operated as a whole or not at all."""
@@ -132,7 +139,6 @@ class Feeder(Grid):
         return (self._devices_of @ ~own == 0)[self.branch_of]
 
     def fed(self, usable: Bools, fixed: Bools) -> Bools:
-        """The buses that these branches can supply on all their phases, while the fixed ones stay closed."""
         ends, count = self.branches.ends, len(self.buses)
         # What hangs on a fixed lateral can only be fed through it, or the main line would get that one phase.
         zone = components(count, ends[fixed & ~self.one_way])
@@ -163,5 +169,4 @@ class Feeder(Grid):
         return self.whole(self.conductors.live(state))
 
     def short_of_a_phase(self, state: Bools) -> Bools:
-        """The buses that are joined to a source, but not on all their phases."""
         return self.reached(self.conducting(state)) & ~self.supplied(state)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from gridq.errors import InputError
-from gridq.grid.feeder import Feeder
 from gridq.grid.model import Grid
 from gridq.support.arrays import Bools, Floats, ReadOnlyArrays
 
@@ -71,7 +70,7 @@ class Limits(ReadOnlyArrays):
             loading_percent, branches.max_loading_percent, branches.emergency_percent, DEFAULT_LOADING_PERCENT
         )
         # A plan hardly moves the current of a branch on no loop. Once one is past cure, slight relief is worthless.
-        stuck = grid.stuck_percent / most if isinstance(grid, Feeder) else np.zeros(len(most))
+        stuck = grid.stuck_percent / most
         return cls(low, high, most, (stuck > 1) & (stuck > _PAST_CURE).any())
 
     @property

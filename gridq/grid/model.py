@@ -94,10 +94,24 @@ class Devices(Elements):
     closed: Bools  # the state in the file
     barred: Bools  # open, and never to be closed, since it would join different voltages
     cuts: Ints  # rows of (device, branch, end): the branch ends that a device opens
+    kind: Texts  # a switch's type as in the file, such as CB, LBS or DS; else empty
+    rating_ka: Floats  # the most that a switch may make or break; infinite where the file has none
+    held_out: Bools  # out of service since a plan isolated it, and so no tie
 
     @cached_property
     def is_switch(self) -> Bools:
         return self.table == "switch"
+
+    @cached_property
+    def off_load_only(self) -> Bools:
+        return self._of_kind("ds", "disconnector", "isolator")
+
+    @cached_property
+    def clears_faults(self) -> Bools:
+        return self._of_kind("cb", "fuse", "breaker", "recloser")
+
+    def _of_kind(self, *kinds: str) -> Bools:
+        return np.array([kind.lower() in kinds for kind in self.kind], bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +169,10 @@ class Outage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """Every branch has all phases here. `Feeder` overrides what differs where some have not."""
+
     model: ClassVar[str] = "balanced"
+    has_banks: ClassVar[bool] = False  # the devices of one branch lie side by side, and not in series
 
     origin: str  # the file, for messages
     buses: Buses
@@ -283,6 +300,56 @@ class Grid:
 
     def supplied(self, state: Bools) -> Bools:
         return self.reached(self.conducting(state))
+
+    def loops(self, state: Bools) -> int:
+        """Closed ones, live or dead. A way from one source to another is one too."""
+        ends, sources = self.branches.ends[self.conducting(state)], np.unique(self.sources.bus)
+        ends = np.vstack([ends, np.column_stack([sources[:-1], sources[1:]])])
+        return int(len(ends) - len(self.buses) + components(len(self.buses), ends).max() + 1)
+
+    @cached_property
+    def feeds(self) -> Bools:
+        """[branch, 2]: whether it brings every phase that the bus at this end has as given."""
+        return np.ones(self.branches.ends.shape, bool)
+
+    @cached_property
+    def one_way(self) -> Bools:
+        """By branch: it can feed its end 1, but not its end 0."""
+        return np.zeros(len(self.branches), bool)
+
+    @cached_property
+    def held(self) -> Bools:
+        """By branch: closed as given, and no plan may open it."""
+        return np.zeros(len(self.branches), bool)
+
+    @cached_property
+    def stuck_percent(self) -> Floats:
+        """By branch: its loading as given, where a plan may be excused from curing it."""
+        return np.zeros(len(self.branches))
+
+    def fed(self, usable: Bools, fixed: Bools) -> Bools:
+        """The buses that these branches can supply on all their phases, while the fixed ones stay closed."""
+        return self.reached(usable)
+
+    def short_of_a_phase(self, state: Bools) -> Bools:
+        """The buses that are joined to a source, but not on all their phases."""
+        return np.zeros(len(self.buses), bool)
+
+    def with_banks(self, devices: list[int]) -> list[int]:
+        """These devices, then the others of their banks."""
+        return devices
+
+    @cached_property
+    def has_switch(self) -> Bools:
+        """By branch."""
+        return np.isin(np.arange(len(self.branches)), self.branch_of[self.devices.is_switch])
+
+    def operable(self, every_line: bool) -> Bools:
+        """Line and bus switches; with `every_line` also the flag of each line that is out or has no switch."""
+        devices, branch = self.devices, self.branch_of
+        switches = devices.is_switch & np.isin(self.branches.table[branch], ("line", "switch"))
+        by_flag = (devices.table == "line") & (~self.has_switch[branch] | ~devices.closed) & every_line
+        return np.asarray((switches | by_flag) & ~devices.barred)
 
     def supply_tree(self, conducting: Bools) -> Tree:
         """Bus b is node b + 1, under a root that feeds the sources. An edge is its branch; the root's come last."""

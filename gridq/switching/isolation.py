@@ -9,7 +9,6 @@ from functools import lru_cache
 import numpy as np
 
 from gridq.errors import InputError
-from gridq.grid.feeder import Feeder
 from gridq.grid.model import Grid
 from gridq.support.arrays import Bools, Ints
 from gridq.support.graphs import incidence
@@ -103,9 +102,8 @@ def isolate(grid: Grid, faults: list[int], operable: Bools, locked: Bools, refus
                 if not inside[other] and not cut(other, int(branches.ends[other, 1] == bus)):
                     waiting.append(other)
 
-    if isinstance(grid, Feeder):  # a bank goes out as a whole
-        opened = grid.with_banks(opened)
-        tripped = [each for each in grid.with_banks([*tripped, *faults]) if each not in (*opened, *faults)]
+    opened = grid.with_banks(opened)
+    tripped = [each for each in grid.with_banks([*tripped, *faults]) if each not in (*opened, *faults)]
     state[[*faults, *opened, *tripped]] = False
     held = np.zeros(len(devices), bool)
     held[devices.cuts[(inside | zone[branches.ends].any(axis=1))[devices.cuts[:, 1]], 0]] = True

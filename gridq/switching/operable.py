@@ -9,7 +9,6 @@ from functools import cached_property
 import networkx as nx
 import numpy as np
 
-from gridq.grid.feeder import Feeder
 from gridq.grid.model import Grid
 from gridq.grid.names import find_element
 from gridq.support.arrays import Bools, Ints, ReadOnlyArrays
@@ -38,33 +37,27 @@ class Switching(ReadOnlyArrays):
         can_close = self.grid.conducting(self.base | self.operable)
         return can_close & ~self.grid.conducting(self.base & ~self.operable)
 
-    @cached_property
+    @property
     def one_way(self) -> Bools:
-        """The branches that can feed their end 1, but lack a phase that their end 0 needs."""
-        grid = self.grid
-        return grid.one_way if isinstance(grid, Feeder) else np.zeros(len(grid.branches), bool)
+        return self.grid.one_way
 
-    @cached_property
+    @property
     def lacks_a_phase(self) -> Bools:
         """The branches that can feed neither end alone."""
-        grid = self.grid
-        return ~grid.feeds[:, 1] if isinstance(grid, Feeder) else np.zeros(len(grid.branches), bool)
+        return ~self.grid.feeds[:, 1]
 
     @cached_property
     def reachable(self) -> Bools:
         """The buses that some state supplies."""
-        grid, usable = self.grid, self.conducting | self.switchable
-        if isinstance(grid, Feeder):
-            return grid.fed(usable, self.conducting & ~self.switchable) | grid.supplied(self.base)
-        return grid.reached(usable)
+        fed = self.grid.fed(self.conducting | self.switchable, self.conducting & ~self.switchable)
+        return fed | self.grid.supplied(self.base)
 
     def keeps_phases(self, state: Bools) -> bool:
         """Whether it leaves no further bus joined to a source without all of its phases."""
-        return not isinstance(self.grid, Feeder) or not (self.grid.short_of_a_phase(state) & ~self._short).any()
+        return not (self.grid.short_of_a_phase(state) & ~self._short).any()
 
     @cached_property
     def _short(self) -> Bools:
-        assert isinstance(self.grid, Feeder)
         return self.grid.short_of_a_phase(self.base)
 
     @cached_property
@@ -78,7 +71,7 @@ class Switching(ReadOnlyArrays):
     def _openers(self) -> Bools:
         """The devices that open their branch: one of several in series, and all of a bank."""
         devices = np.flatnonzero(self.operable)
-        if not isinstance(self.grid, Feeder):
+        if not self.grid.has_banks:
             devices = devices[np.unique(self.branch_of[devices], return_index=True)[1]]
         return np.isin(np.arange(len(self.base)), devices)
 
@@ -107,7 +100,7 @@ class Switching(ReadOnlyArrays):
 
     def openings(self, state: Bools, branch: int, every_end: bool = False) -> list[Bools]:
         """This state with the branch open, at every end or in each way that differs electrically; cheapest first."""
-        if isinstance(self.grid, Feeder):
+        if self.grid.has_banks:
             return [state & ~(self.operable & (self.branch_of == branch))]
         devices, charged = self._devices_on[branch], self.grid.branches.shunt_pu[branch].any()
         base = self.base[devices]
@@ -126,28 +119,12 @@ class Switching(ReadOnlyArrays):
 def resolve_mode(grid: Grid, mode: str) -> str:
     if mode != "auto":
         return mode
-    if isinstance(grid, Feeder):
-        return "switches" if grid.devices.marked.any() else "all"
-    return "switches" if (_has_switch(grid) & (grid.branches.table == "line")).any() else "all"
-
-
-def _has_switch(grid: Grid) -> Bools:
-    device, branch, _ = grid.devices.cuts.T
-    return np.isin(np.arange(len(grid.branches)), branch[grid.devices.is_switch[device]])
+    has_switches = (grid.has_switch & (grid.branches.table == "line")).any()
+    return "switches" if has_switches else "all"
 
 
 def operable_devices(grid: Grid, mode: str) -> Bools:
-    """Line and bus switches, and in mode `all` the `in_service` flag of lines that are out or have no switch."""
-    if isinstance(grid, Feeder):
-        return grid.operable(resolve_mode(grid, mode) == "all")
-    devices = grid.devices
-    device, branch, _ = devices.cuts.T
-    operable = np.zeros(len(devices), bool)
-    operable[device] = devices.is_switch[device] & np.isin(grid.branches.table[branch], ("line", "switch"))
-    if resolve_mode(grid, mode) == "all":
-        by_flag = (devices.table[device] == "line") & (~_has_switch(grid)[branch] | ~devices.closed[device])
-        operable[device[by_flag]] = True
-    return operable & ~devices.barred
+    return grid.operable(every_line=resolve_mode(grid, mode) == "all")
 
 
 def locked_devices(grid: Grid, elements: tuple[str, ...]) -> Bools:
@@ -204,8 +181,9 @@ def make_switching(grid: Grid, base: Bools, allowed: Bools, buses: Bools) -> Swi
     """The `allowed` devices, less those outside `buses`, or that would end parallel operation or close out of phase."""
     held = parallel_couplers(grid, base) | out_of_phase(grid, base) | ~buses[grid.branches.ends].all(axis=1)
     device, branch, _ = grid.devices.cuts.T
-    if isinstance(grid, Feeder):
-        held |= grid.held | ~grid.feeds[:, 1] | (np.bincount(branch, ~allowed[device], len(held)) > 0)
+    held |= grid.held | ~grid.feeds[:, 1]
+    if grid.has_banks:
+        held |= np.bincount(branch, ~allowed[device], len(held)) > 0
     operable = allowed.copy()
     operable[device[held[branch]]] = False
     return Switching(grid, base, operable)

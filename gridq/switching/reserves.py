@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridq.grid.caveats import Caveat
-from gridq.grid.feeder import Feeder
 from gridq.grid.model import TRANSFORMERS, Grid
 from gridq.support.arrays import Bools
 from gridq.support.graphs import components
@@ -23,7 +22,7 @@ class Reserves(NamedTuple):
 @lru_cache(maxsize=1)
 def reserves_of(grid: Grid) -> Reserves:
     devices, ends = grid.devices, grid.branches.ends
-    idle = ~devices.closed & ~devices.barred & (not isinstance(grid, Feeder))
+    idle = ~devices.closed & ~devices.barred & (not grid.has_banks)
     breakers = idle & devices.is_switch & np.isin(grid.branches.table[grid.branch_of], TRANSFORMERS)
     conducting = grid.conducting(devices.closed)
     island = components(len(grid.buses), ends[conducting])

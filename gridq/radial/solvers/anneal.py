@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gridq.grid.feeder import Feeder
 from gridq.radial.mdst.annealing import anneal
 from gridq.radial.problem import Answer, Problem
 from gridq.radial.request import Request
@@ -25,7 +24,7 @@ def best_state(problem: Problem, rng: np.random.Generator, deadline: Deadline, *
         return polish(problem, problem.best_of([problem.start], deadline, *known), deadline)
     state, limits_bind = _least_loss(problem, rng, deadline, [problem.start_state, *known])
     state = _within_limits(problem, state, rng, deadline) if limits_bind else state
-    if isinstance(problem.judge.grid, Feeder):
+    if problem.judge.grid.has_banks:
         state = polish(problem, try_in_turn(problem, state, deadline), deadline)
     return state
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gridq.grid.caveats import EMERGENCY, Caveat
-from gridq.grid.feeder import Feeder
 from gridq.radial.problem import Problem
 from gridq.radial.steps import breaks_a_limit, is_grave
 from gridq.radial.study import Study
@@ -31,14 +30,13 @@ def grid_warnings(study: Study, problem: Problem) -> list[str]:
         named = grid.branches.labels(grid.branch_of[ties])
         text = f"The two sides of {named} are out of phase, so a plan closes such a tie only to feed dead load."
         found.append(Caveat(text, "without closing ties out of phase"))
-    if isinstance(grid, Feeder):
-        idle = ~grid.feeds[:, 1] & ~grid.conducting(devices.closed) & study.served[grid.branches.ends].all(axis=1)
-        if idle.any():
-            found.append(f"Left open, for lack of a phase at both ends: {grid.branches.labels(np.flatnonzero(idle))}.")
+    idle = ~grid.feeds[:, 1] & ~grid.conducting(devices.closed) & study.served[grid.branches.ends].all(axis=1)
+    if idle.any():
+        found.append(f"Left open, for lack of a phase at both ends: {grid.branches.labels(np.flatnonzero(idle))}.")
     members = np.flatnonzero(network.edge_of >= 0)
     doubled = members[(network.branch[network.edge_of[members]] != members) & (grid.branches.table[members] == "line")]
     kept = np.concatenate([network.chords[grid.branches.table[network.chords] != "trafo3w"], doubled])
-    if len(kept) and not (isinstance(grid, Feeder) and not grid.conductors.loops(devices.closed)):
+    if len(kept) and grid.loops(devices.closed):
         found.append(f"Loops that no operable switch can open stay closed, through {grid.branches.labels(kept)}.")
     return found + passed_over(problem.judge.failures.values())
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridq.powerflow.compiled.network import Network
+from gridq.powerflow.compiled.nodal_model import NodalModel
 from gridq.support.arrays import Bools, Complexes, Floats, Ints
 from gridq.support.compiled import kernel
 
@@ -37,7 +37,7 @@ class Answers(NamedTuple):
 
 
 @kernel()
-def blank(net: Network) -> Posed:
+def blank(net: NodalModel) -> Posed:
     edges = len(net.edges.ends)
     table = np.empty((len(net.start_pu), FIELDS))
     return Posed(table, np.empty(edges), np.empty((edges, 2)), np.empty(net.assets + 1, np.int64))
@@ -52,7 +52,7 @@ def _draw(table: Floats, shares: Floats, node: int, p_mw: float, q_mvar: float) 
 
 
 @kernel(error_model="numpy")
-def _connect(net: Network, connected: Bools, posed: Posed) -> None:
+def _connect(net: NodalModel, connected: Bools, posed: Posed) -> None:
     branch, asset, units, hangs = net.edges.branch, net.edges.asset, net.edges.units, net.edges.hangs
     share, hanging, times = posed.share, posed.hanging, posed.times
     for edge in range(len(share)):
@@ -65,7 +65,7 @@ def _connect(net: Network, connected: Bools, posed: Posed) -> None:
 
 
 @kernel(error_model="numpy")
-def _supply(net: Network, posed: Posed) -> bool:
+def _supply(net: NodalModel, posed: Posed) -> bool:
     """Outwards from the sources. A node without a start of its own takes its feeder's voltage."""
     table, share, start, sources = posed.table, posed.share, net.start_pu, net.sources
     ends, first_at, edges_at, ratio = net.edges.ends, net.edges.first_at, net.edges.edges_at, net.edges.ratio
@@ -102,7 +102,7 @@ def _supply(net: Network, posed: Posed) -> bool:
 
 
 @kernel(error_model="numpy")
-def pose(net: Network, connected: Bools, demand_mva: Complexes, lost: Ints, posed: Posed) -> bool:
+def pose(net: NodalModel, connected: Bools, demand_mva: Complexes, lost: Ints, posed: Posed) -> bool:
     """False if a distributed slack would have several islands, or no machine."""
     table, share, hanging, times = posed
     table[:], times[:] = 0, 0
@@ -152,7 +152,7 @@ def pose(net: Network, connected: Bools, demand_mva: Complexes, lost: Ints, pose
 
 
 @kernel(error_model="numpy")
-def read_off(net: Network, posed: Posed, answers: Answers, row: int) -> bool:
+def read_off(net: NodalModel, posed: Posed, answers: Answers, row: int) -> bool:
     """False if machines have passed limits that they must hold: the table then has them there, to be solved again."""
     table, share, hanging, times = posed
     ends, branch, y_pu, hanging_pu = net.edges.ends, net.edges.branch, net.edges.y_pu, net.edges.hanging_pu

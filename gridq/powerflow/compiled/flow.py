@@ -9,7 +9,7 @@ import numpy as np
 from gridq.grid.model import Grid
 from gridq.powerflow.compiled.equations import Answers, blank, pose, read_off
 from gridq.powerflow.compiled.lightsim import newton
-from gridq.powerflow.compiled.network import Network, lay_out
+from gridq.powerflow.compiled.nodal_model import NodalModel, lay_out
 from gridq.powerflow.compiled.pattern import Pattern
 from gridq.powerflow.compiled.rounds import solve_rows
 from gridq.powerflow.protocol import Flows, PowerFlow, Status
@@ -26,7 +26,7 @@ class CompiledFlow(PowerFlow):
         self.batch_rows = max(16, min(2048, 250_000 // len(grid.buses)))
         self._start_pu = exact.solve(grid.devices.closed[None]).voltage_pu[0]
         self._couplers = np.flatnonzero(grid.branches.z_pu == 0)
-        self._layouts: dict[bytes, tuple[Network, Pattern] | None] = {}
+        self._layouts: dict[bytes, tuple[NodalModel, Pattern] | None] = {}
         # A lost load changes how the rest of its node follows the voltage, and the arrays know only their mean.
         varying = (grid.buses.current_share != 0) | (grid.buses.impedance_share != 0)
         self._beyond = np.append((grid.assets.table == "load") & varying.any(), False)
@@ -78,7 +78,7 @@ class CompiledFlow(PowerFlow):
             groups.setdefault(fused[row].tobytes(), []).append(row)
         return [(fused[each[0]], np.array(each)) for each in groups.values()]
 
-    def _layout(self, fused: Bools) -> tuple[Network, Pattern] | None:
+    def _layout(self, fused: Bools) -> tuple[NodalModel, Pattern] | None:
         kept, key = self._layouts, fused.tobytes()
         layout = kept[key] if key in kept else lay_out(self._grid, self._couplers[fused], self._start_pu)
         # A new dictionary, since other threads may be reading the old one.

@@ -8,13 +8,13 @@ from scipy.sparse.linalg import splu
 
 from gridq.powerflow.compiled import equations as field
 from gridq.powerflow.compiled.equations import Posed
-from gridq.powerflow.compiled.network import Network
+from gridq.powerflow.compiled.nodal_model import NodalModel
 from gridq.support.arrays import Complexes, Floats, Ints
 
 _MOST_STEPS, _MOST_PASSES = 15, 30
 
 
-def newton(net: Network, posed: Posed, afresh: bool) -> bool:
+def newton(net: NodalModel, posed: Posed, afresh: bool) -> bool:
     """Leaves the voltages in the table. `afresh` starts as pandapower does: level, at the angles of a DC flow."""
     from lightsim2grid.algorithm import NRSing_KLU
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from gridq.powerflow.compiled import steps
 from gridq.powerflow.compiled.equations import IMAG, REAL, SOLVER_FIELDS, Answers, blank, pose, read_off
-from gridq.powerflow.compiled.network import Network
+from gridq.powerflow.compiled.nodal_model import NodalModel
 from gridq.powerflow.compiled.pattern import Pattern
 from gridq.powerflow.compiled.steps import LENGTH, SLACK, TAKEN
 from gridq.powerflow.protocol import Status
@@ -38,7 +38,7 @@ def _enter(table: Floats, edge_share: Floats, nodes: Floats, share: Floats, lane
 
 @kernel()
 def solve_rows(
-    net: Network, pattern: Pattern, connected: Bools, demand_mva: Complexes, lost: Ints, rows: Ints, answers: Answers
+    net: NodalModel, pattern: Pattern, connected: Bools, demand_mva: Complexes, lost: Ints, rows: Ints, answers: Answers
 ) -> Ints:
     """The status of each of `rows`. `connected` and `demand_mva` have a row for each of `lost`, or one for all."""
     ends, y_pu, count = net.edges.ends, net.edges.y_pu, len(net.start_pu)

@@ -39,7 +39,7 @@ class Parts(NamedTuple):
     values: Floats  # [part, column]
 
 
-class Network(NamedTuple):
+class NodalModel(NamedTuple):
     edges: Edges
     bus_node: Ints
     start_pu: Complexes  # by node; NaN where there is none
@@ -54,7 +54,7 @@ class Network(NamedTuple):
     holds_q_limits: bool
 
 
-def lay_out(grid: Grid, fused: Ints, start_pu: Complexes) -> tuple[Network, Pattern] | None:
+def lay_out(grid: Grid, fused: Ints, start_pu: Complexes) -> tuple[NodalModel, Pattern] | None:
     """`fused` are the couplers that conduct. None if they join different setpoints."""
     buses, branches, sources, generators, assets = grid.buses, grid.branches, grid.sources, grid.generators, grid.assets
     busbar, branch = components(len(buses), branches.ends[fused]), np.flatnonzero(branches.z_pu != 0)
@@ -81,7 +81,7 @@ def lay_out(grid: Grid, fused: Ints, start_pu: Complexes) -> tuple[Network, Patt
 
     edges, q_range = _edges(grid, nodes, ends, branch, wards), generators.q_range_mvar
     voltage, admittance = sources.voltage_pu, grid.shunts.admittance_pu
-    network = Network(
+    network = NodalModel(
         edges,
         node,
         start,

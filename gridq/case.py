@@ -5,10 +5,9 @@ from __future__ import annotations
 import logging
 import os
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
-import numpy as np
 import pandapower as pp
 
 from gridq.errors import InputError
@@ -23,9 +22,8 @@ from gridq.grid.model import Grid
 from gridq.grid.physics import Physics
 from gridq.grid.rows import culprit
 from gridq.grid.setpoints import clash
-from gridq.powerflow.batch import BatchFlow
-from gridq.powerflow.compiled.flow import CompiledFlow
-from gridq.powerflow.opendss_flow import FreshFlow, quickest_flow
+from gridq.powerflow.choice import quick_flow
+from gridq.powerflow.opendss_flow import FreshFlow
 from gridq.powerflow.pandapower_flow import PandapowerFlow, fails
 from gridq.powerflow.protocol import PowerFlow, Status
 
@@ -34,42 +32,16 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Opened:
+    """A feeder's net is its balanced conversion. Only the loads and generators there have the grid's indices."""
+
     net: pp.pandapowerNet  # for the columns that the array model leaves out
     grid: Grid
     exact: PowerFlow  # gives the figures that a result states
 
-    def for_switching(self) -> PowerFlow:
-        """The quickest engine that agrees with the exact one, for many states of the switches."""
-        if BatchFlow.serves(self.grid) and self._agrees(batch := BatchFlow(self.grid)):
-            return batch
-        return self.for_outages()
-
-    def for_outages(self) -> PowerFlow:
-        """Likewise, for many outages of the file's state."""
-        if CompiledFlow.serves(self.grid) and self._agrees(compiled := CompiledFlow(self.grid, self.exact)):
-            return compiled
-        log.info("only pandapower models all of this grid, so it runs every power flow")
-        return self.exact
-
-    def _agrees(self, flow: PowerFlow) -> bool:
-        """On the grid as given, if that has a solution."""
-        expected, found = (each.solve(self.grid.devices.closed[None]) for each in (self.exact, flow))
-        same_voltages = np.allclose(np.abs(found.voltage_pu), np.abs(expected.voltage_pu), 0, 1e-5, equal_nan=True)
-        same_loss = np.isclose(found.loss_kw[0], expected.loss_kw[0], 1e-4, 1e-4)
-        return bool(not expected.converged[0] or (same_voltages and same_loss))
-
-
-@dataclass(frozen=True, eq=False)
-class OpenedFeeder(Opened):
-    """Its net is the balanced conversion. Only the loads and generators there have the grid's indices."""
-
-    quick: PowerFlow
-
-    def for_switching(self) -> PowerFlow:
-        return self.quick
-
-    def for_outages(self) -> PowerFlow:
-        return self.quick
+    @cached_property
+    def quick(self) -> PowerFlow:
+        """For many states, outages or periods."""
+        return quick_flow(self.grid, self.exact)
 
 
 def open_case(case: Case, physics: Physics) -> Opened:
@@ -81,7 +53,7 @@ def open_case(case: Case, physics: Physics) -> Opened:
         exact = FreshFlow(feeder, circuit)
         loading = exact.solve(feeder.devices.closed[None]).loading_percent(feeder)[0]
     feeder = replace(feeder, stuck_percent=loading * feeder.on_no_loop())
-    return OpenedFeeder(net, feeder, exact, quickest_flow(feeder, circuit))
+    return Opened(net, feeder, exact)
 
 
 def is_feeder(path: Path) -> bool:

@@ -53,6 +53,10 @@ class FreshFlow(PowerFlow):
         self._known: dict[bytes, PhaseFlows] = {}
         self.batch_rows = int(np.clip(60_000 // len(circuit.node_names), 2, 1_000))
 
+    def warmed(self) -> FreshFlow:
+        """The same flows without a compile for each, where the controls allow it."""
+        return (FreshFlow if self._circuit.stateful else WarmFlow)(self._grid, self._circuit)
+
     def solve(self, states: Bools, loads_mva: Complexes | None = None, lost: Ints | None = None) -> PhaseFlows:
         flows = PhaseFlows.blank(self._grid, len(states))
         for row, state in enumerate(states):
@@ -242,7 +246,3 @@ def _tap(dss: Any, transformer: str, winding: int) -> float:
     dss.Transformers.Name(transformer)
     dss.Transformers.Wdg(winding)
     return float(dss.Transformers.Tap())
-
-
-def quickest_flow(grid: Feeder, circuit: Circuit) -> PowerFlow:
-    return (FreshFlow if circuit.stateful else WarmFlow)(grid, circuit)

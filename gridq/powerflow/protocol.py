@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from typing import NamedTuple, Protocol, Self
@@ -105,7 +104,7 @@ class PowerFlow(Protocol):
 
     name: str
     on_arrays: bool = False  # it solves the array model and nothing more, so a bound on that model holds for it
-    batch_rows: int  # how many flows make a fraction of a second's work; from sizes alone, so that runs repeat
+    batch_rows: int  # how many flows make a fraction of a second's work. No search's effort follows it.
 
     @abstractmethod
     def solve(self, states: Bools, loads_mva: Complexes | None = None, lost: Ints | None = None) -> Flows:
@@ -114,10 +113,6 @@ class PowerFlow(Protocol):
         `loads_mva` has each injection's demand, in place of the file's.
         A row of `lost` holds positions in `Grid.assets`, and is padded with -1.
         """
-
-    def expect(self, states: Iterable[Bools]) -> None:
-        """A hint that these will be asked for one by one, at the file's loads."""
-        return
 
     def after(self, before: Flows, state: Bools, connected: Bools, changed: Ints) -> tuple[Flows, Patch]:
         """The flow of `state` at the file's loads, and where it may differ from `before`, which it may overwrite.

@@ -1,8 +1,6 @@
 """An engine that solves no state twice, for short work whose stages each ask for the same few."""
 
-from collections.abc import Iterable
 from dataclasses import fields, replace
-from itertools import islice
 
 import numpy as np
 
@@ -28,12 +26,6 @@ class Remembering(PowerFlow):
         rows = [self._rows[key] for key in keys]
         names = [field.name for field in fields(rows[0])]
         return replace(rows[0], **{name: np.concatenate([getattr(row, name) for row in rows]) for name in names})
-
-    def expect(self, states: Iterable[Bools]) -> None:
-        """On a small grid, a call costs more than a flow."""
-        most = min(max(4, self.batch_rows // 50), _MOST_ROWS - len(self._rows))
-        if len(first := list(islice(states, most + 1))) <= most:
-            self.solve(np.array(first))
 
     def after(self, before: Flows, state: Bools, connected: Bools, changed: Ints) -> tuple[Flows, Patch]:
         if state.tobytes() in self._rows:

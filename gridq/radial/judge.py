@@ -10,6 +10,7 @@ import numpy as np
 
 from gridq.grid.limits import Limits
 from gridq.grid.profile import Periods
+from gridq.powerflow.choice import affordable_flows
 from gridq.powerflow.protocol import Flows, PowerFlow, Status
 from gridq.powerflow.violations import excesses, worst_excess
 from gridq.radial.objective import Objective
@@ -75,7 +76,7 @@ class Judge:
     @property
     def batch_size(self) -> int:
         """How many states make a fraction of a second's work."""
-        return max(1, self.flow.batch_rows // len(self.periods))
+        return max(1, affordable_flows(self.grid, self.flow) // len(self.periods))
 
     def flows(self, state: Bools) -> Flows:
         """A row for each period."""

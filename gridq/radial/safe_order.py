@@ -9,6 +9,7 @@ from itertools import chain, count, islice
 
 import numpy as np
 
+from gridq.powerflow.choice import affordable_flows
 from gridq.radial.network import Network
 from gridq.radial.order import Edges, Move, Sequencer, most_useful_first, next_moves, order_moves
 from gridq.radial.problem import Problem
@@ -57,7 +58,7 @@ def safest(problem: Problem, closed: Bools, target: Bools) -> list[Edges]:
     # What is violated at the start or at the end, no order can help.
     unavoidable = np.max([np.nan_to_num(excess(tree), posinf=0) for tree in (closed, target)], axis=0)
     ceiling = ceiling_over(unavoidable, WORSE)
-    tries, usual = len(useful) + min(_MOST_DETOURS, max(40, judge.flow.batch_rows // 2)), useful
+    tries, usual = len(useful) + min(_MOST_DETOURS, max(40, affordable_flows(judge.grid, judge.flow) // 2)), useful
     for _ in range(_ROUNDS):
         done = _search(network, closed, target, usual, lambda tree: float((excess(tree) - ceiling).max()), tries)
         if len(done) == len(useful):

@@ -90,7 +90,6 @@ def check_steps(problem: Problem, moves: list[Move]) -> Steps:
     steps = [(move, device) for move in moves for device in move.devices]
     if not steps:
         return Steps(moves, (), ())
-    judge.flow.expect(_states(switching.base, moves))
     watch, slack = Watch(judge.grid, judge.flow, strictly(judge.limits), switching.base), max(WORSE, judge.limits.grain)
     at_start = {_what(each): each.excess for each in violations(grid, judge.limits, watch.flow)}
     ceiling = ceiling_over(watch.excess, slack)

@@ -24,8 +24,6 @@ from gridq.radial.request import Request
 from gridq.support.arrays import Bools
 from gridq.switching.operable import Switching, locked_devices, make_switching, operable_devices
 
-_LARGE_BUSES = 1_000  # below this, the compiled engine saves less than it takes to load
-
 
 class Study:
     """No later stage changes it."""
@@ -50,13 +48,7 @@ class Study:
     @cached_property
     def fast(self) -> PowerFlow:
         """Ranks the states that a search meets."""
-        return self.opened.for_switching()
-
-    @cached_property
-    def isolated(self) -> PowerFlow:
-        """Solves the grid once a fault is isolated, which a table asks thousands of times on a large grid."""
-        large = len(self.grid.buses) >= _LARGE_BUSES and self.request.each_outage
-        return self.opened.for_outages() if large and self.fast.on_arrays else self.fast
+        return self.opened.quick
 
     @cached_property
     def limits_as_given(self) -> Limits:
@@ -73,9 +65,7 @@ class Study:
     def remembering(self) -> Study:
         """A copy for one outage, whose quick engine solves no state twice."""
         other = copy.copy(self)
-        fast = Remembering(self.fast)
-        isolated = fast if self.isolated is self.fast else self.isolated
-        vars(other).update(fast=fast, isolated=isolated, limits_as_given=self.limits_as_given)
+        vars(other).update(fast=Remembering(self.fast), limits_as_given=self.limits_as_given)
         return other
 
     def on(self, weakened: Opened) -> Study:

@@ -5,9 +5,9 @@ import time
 import networkx as nx
 import numpy as np
 import pyscipopt
+from pgm import PeerFlow
 
 from gridq.grid.build import to_grid
-from gridq.powerflow.batch import BatchFlow
 
 
 def branch_exchange_seconds(net, reference_kw, seed, most_s):
@@ -16,7 +16,7 @@ def branch_exchange_seconds(net, reference_kw, seed, most_s):
     Returns the time to the reference, or `most_s`.
     """
     grid, rng = to_grid(net, ""), np.random.default_rng(seed)
-    flow, ends, closed = BatchFlow(grid), grid.branches.ends.tolist(), grid.devices.closed.copy()
+    flow, ends, closed = PeerFlow(grid), grid.branches.ends.tolist(), grid.devices.closed.copy()
     started, loss_kw = time.perf_counter(), np.inf
     while loss_kw > reference_kw and time.perf_counter() - started < most_s:
         tree = nx.Graph((*ends[line], {"line": line}) for line in np.flatnonzero(closed))

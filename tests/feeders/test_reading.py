@@ -111,7 +111,7 @@ def test_the_quick_engine_gives_what_a_fresh_compile_does(tmp_path):
     grid, rng = opened.grid, np.random.default_rng(0)
     states = grid.devices.closed ^ ((rng.random((25, len(grid.devices))) < 0.2) & grid.devices.marked)
     loads_mva = grid.injections.demand_mva * rng.uniform(0.3, 1.3, (25, 1))
-    fresh, quick = (flow.solve(states, loads_mva) for flow in (opened.exact, opened.for_switching()))
+    fresh, quick = (flow.solve(states, loads_mva) for flow in (opened.exact, opened.quick))
     assert fresh.converged.sum() > 20
     assert quick.loss_kw == pytest.approx(fresh.loss_kw, rel=1e-5, abs=1e-4, nan_ok=True)
     assert quick.range_pu == pytest.approx(fresh.range_pu, abs=1e-6, nan_ok=True)

@@ -1,6 +1,7 @@
 """The compiled engine against one plain `runpp` a set."""
 
 import copy
+import sys
 
 import numpy as np
 import pandapower as pp
@@ -10,6 +11,7 @@ import pytest
 from gridq.case import open_case
 from gridq.grid.physics import Physics
 from gridq.powerflow.compiled import flow as engine
+from gridq.powerflow.compiled import lightsim
 from gridq.powerflow.protocol import Status
 from tests.grids import empty_net
 
@@ -83,7 +85,7 @@ def random_sets(net, count, sizes, kinds=KINDS):
 
 
 def solved(opened, sets):
-    grid, flow = opened.grid, opened.for_outages()
+    grid, flow = opened.grid, opened.quick
     assert flow.name == "gridq"
     position = {grid.assets.label(each): each for each in range(len(grid.assets))}
     lost = np.array([[position[label] for label in each] + [-1] * (5 - len(each)) for each in sets])
@@ -127,6 +129,17 @@ def test_every_kind_of_element_and_outage(seed, count, options):
     assert_matches(net, random_sets(net, count, [1, 2, 4]))
 
 
+@pytest.mark.parametrize("options", PHYSICS.values(), ids=PHYSICS)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_machines_and_loads_that_couplers_join(seed, options):
+    net = every_kind(seed, **options)
+    for table, rows in (("gen", [1]), ("load", [0, 1]), ("shunt", [0])):
+        for row in rows:
+            pp.create_switch(net, bus := net[table].bus[row], own := pp.create_bus(net, net.bus.vn_kv[bus]), "b")
+            net[table].loc[row, "bus"] = own
+    assert_matches(net, [["line:2"], ["gen:0"], ["gen:1"], [f"bus:{net.gen.bus[1]}"], [f"bus:{net.gen.bus[0]}"]])
+
+
 def test_a_bus_lost_behind_an_open_switch_leaves_the_transformer_charged():
     net = every_kind(0)
     bus = net.trafo3w.hv_bus[0]
@@ -156,8 +169,12 @@ def test_samples_of_pairs(name, q_limits):
     assert_matches(net, random_sets(net, 25, [2], ("line", "line", "trafo", "gen")))
 
 
+@pytest.mark.parametrize("installed", {False, lightsim.INSTALLED})
 @pytest.mark.parametrize("options", PHYSICS.values(), ids=PHYSICS)
-def test_lightsim_gives_what_the_chord_steps_give(options, monkeypatch):
+def test_the_second_opinion_gives_what_the_chord_steps_give(options, installed, monkeypatch):
+    monkeypatch.setattr(lightsim, "INSTALLED", installed)
+    if not installed:
+        monkeypatch.setitem(sys.modules, "lightsim2grid.algorithm", None)
     net = every_kind(1, **options)
     opened, sets = open_case(net, Physics()), random_sets(net, 12, [1, 2], ("line", "trafo", "trafo3w", "gen", "shunt"))
     expected = solved(opened, sets)
@@ -175,7 +192,7 @@ def test_no_row_depends_on_its_neighbours():
 
 def test_switching_under_other_loads():
     opened, rng = open_case(every_kind(3), Physics()), np.random.default_rng(0)
-    grid, flow = opened.grid, opened.for_switching()
+    grid, flow = opened.grid, opened.quick
     states = grid.devices.closed ^ (rng.random((12, len(grid.devices))) < np.where(grid.devices.is_switch, 0.4, 0.1))
     varying = np.isin(grid.injections.table, ("load", "sgen", "gen"))
     loads_mva = grid.injections.demand_mva * (1 + varying * rng.uniform(-0.3, 0.3, (12, len(varying))))

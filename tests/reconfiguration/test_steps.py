@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 
-from gridq.powerflow.batch import BatchFlow
+from gridq.powerflow.compiled.flow import CompiledFlow
 from gridq.radial.request import Request
 from gridq.radial.safe_order import checked_order
 from gridq.radial.study import Study
@@ -17,7 +17,7 @@ from tests.instances import seeds
 
 @pytest.mark.parametrize("seed", seeds(3, 40))
 def test_each_step_states_the_whole_grid(seed, monkeypatch):
-    monkeypatch.setattr("gridq.powerflow.batch._PARTS_FROM_BUSES", 0)
+    monkeypatch.setattr("gridq.powerflow.compiled.flow._PARTS_FROM_BUSES", 0)
     net, rng = random_net(seed, 18, 5, sources=2), np.random.default_rng(seed)
     if oracle.run(net) is None:
         pytest.skip("the grid as drawn has no power flow")
@@ -42,11 +42,11 @@ def test_each_step_states_the_whole_grid(seed, monkeypatch):
 
 
 def test_the_whole_grid_is_not_solved_for_each_step(monkeypatch):
-    monkeypatch.setattr("gridq.powerflow.batch._PARTS_FROM_BUSES", 0)
+    monkeypatch.setattr("gridq.powerflow.compiled.flow._PARTS_FROM_BUSES", 0)
     problem = Study(random_net(0, 40, 10, sources=2), Request(vmin=0.1, vmax=2, max_loading=1000)).intact_problem()
-    network, solved, solve = problem.network, [], BatchFlow.solve
+    network, solved, solve = problem.network, [], CompiledFlow.solve
     order = np.lexsort((network.closed_in_base, network.switchable))
     final = network.state(spanning_forest(network.nodes, network.ends, order))
-    monkeypatch.setattr(BatchFlow, "solve", lambda *given: solved.extend(given[1]) or solve(*given))
+    monkeypatch.setattr(CompiledFlow, "solve", lambda *given: solved.extend(given[1]) or solve(*given))
     assert len(checked_order(problem, final).actions) >= 10
     assert len(solved) <= 3  # only ever the first state or the last

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from importlib.util import find_spec
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -11,6 +13,7 @@ from gridq.powerflow.compiled.equations import Posed
 from gridq.powerflow.compiled.nodal_model import NodalModel
 from gridq.support.arrays import Complexes, Floats, Ints
 
+INSTALLED = find_spec("lightsim2grid") is not None  # it has no wheel for some platforms
 _MOST_STEPS, _MOST_PASSES = 15, 30
 
 
@@ -18,8 +21,12 @@ def newton(net: NodalModel, posed: Posed, afresh: bool) -> bool:
     """Leaves the voltages in the table. `afresh` starts as pandapower does: level, at the angles of a DC flow."""
     from lightsim2grid.algorithm import NRSing_KLU
 
-    live, edges = np.flatnonzero(posed.table[:, field.SUPPLIED]), np.flatnonzero(posed.share)
-    table, ends = posed.table[live], np.searchsorted(live, net.edges.ends[edges])
+    # It stops at a small mismatch, which rounding never leaves at a coupler. So each busbar is one node.
+    live, edges = np.flatnonzero(posed.table[:, field.SUPPLIED]), np.flatnonzero(posed.share * ~net.edges.is_coupler)
+    holders, busbar = np.unique(posed.holder[live], return_inverse=True)
+    table, ends = posed.table[holders], np.searchsorted(holders, posed.holder[net.edges.ends[edges]])
+    for summed in (*range(field.P, field.FREE_P), field.WEIGHT):
+        table[:, summed] = np.bincount(busbar, posed.table[live, summed])
     y_pu = net.edges.y_pu[edges] * posed.share[edges, None, None]
     voltage, constant, by_current, by_square = (
         table[:, first] + 1j * table[:, first + 1] for first in (field.REAL, field.P, field.CURRENT_P, field.SQUARE_P)
@@ -45,7 +52,7 @@ def newton(net: NodalModel, posed: Posed, afresh: bool) -> bool:
         if net.shares_slack:
             constant -= weights * (voltage * (admittance @ voltage).conj() - injected)[-1].real
         if not (by_current.any() or net.shares_slack) or abs(voltage - before).max() < 1e-9:
-            posed.table[live, field.REAL], posed.table[live, field.IMAG] = voltage.real, voltage.imag
+            posed.table[live, field.REAL], posed.table[live, field.IMAG] = voltage.real[busbar], voltage.imag[busbar]
             return True
     return False
 

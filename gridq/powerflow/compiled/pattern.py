@@ -1,4 +1,4 @@
-"""Where the entries of a Jacobian and of its factors stand. One pattern serves every outage of a grid.
+"""Where the entries of a Jacobian and of its factors stand. One pattern serves every state and outage of a grid.
 
 An entry is a 2 by 2 block. Nodes are numbered in the order of their elimination. Block k is node k's on the diagonal;
 pair p of nodes has block `nodes + 2p` below the diagonal, and the next one above it.

@@ -33,7 +33,7 @@ class Verdicts(NamedTuple):
 class AcCheck:
     def __init__(self, opened: Opened, limits: Limits, losses: Losses) -> None:
         self._grid = grid = opened.grid
-        self.exact, self.flow, self._losses = opened.exact, opened.for_outages(), losses
+        self.exact, self.flow, self._losses = opened.exact, opened.quick, losses
         self.base = self.exact.solve(grid.devices.closed[None])
         self._stated, self.allowed = limits, beyond(grid, limits, self.base)
 

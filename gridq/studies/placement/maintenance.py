@@ -42,7 +42,7 @@ class _Judge:
 
     def __init__(self, opened: Opened, limits: Limits) -> None:
         grid = opened.grid
-        self.grid, self.flow, self.flows_run = grid, opened.for_outages(), 0
+        self.grid, self.flow, self.flows_run = grid, opened.quick, 0
         self.base = opened.exact.solve(grid.devices.closed[None])
         self.allowed = beyond(grid, limits, self.base)
         if not self.base.converged[0]:

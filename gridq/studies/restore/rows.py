@@ -30,7 +30,7 @@ def section_row(study: Study, isolation: Isolation, quickest: bool, deadline: De
     if deadline.expired():
         return row
     study = study.remembering()
-    flow = study.isolated.solve(isolation.state[None])
+    flow = study.fast.solve(isolation.state[None])
     actions = isolating_actions(study, isolation, flow)
     # Most outages of a large grid leave nothing that a tie could reach, and need no model.
     devices, buses = at_hand(study, isolation)

@@ -15,9 +15,10 @@ from gridq.formats import reading_as, recognise
 from gridq.formats.opendss.read import read_feeder
 from gridq.formats.read import Case, read_net
 from gridq.formats.source import Source
+from gridq.grid.auto_taps import add_controllers, auto_taps, named
 from gridq.grid.build import to_grid
 from gridq.grid.caveats import Caveat, column, limited_sources, source_caveats
-from gridq.grid.check import Fault, FaultyGridError, listed
+from gridq.grid.check import NOTES, Fault, FaultyGridError, listed
 from gridq.grid.model import Grid
 from gridq.grid.physics import Physics
 from gridq.grid.rows import culprit
@@ -66,6 +67,9 @@ def open_net(net: pp.pandapowerNet, origin: str, physics: Physics) -> Opened:
         raise InputError(f"{origin}: --model three-phase needs an OpenDSS feeder")
     if physics.q_limits:
         net.user_pf_options = net.user_pf_options | {"enforce_q_lims": True}
+    taps = auto_taps(net)
+    if physics.run_controllers:
+        net[NOTES] = [*net.get(NOTES, ()), *add_controllers(net, taps)]
     grid = to_grid(net, origin)
     controllers = net.controller.index[column(net.controller, "in_service") == 1].tolist()
     acting = physics.run_controllers and bool(controllers)
@@ -81,9 +85,10 @@ def open_net(net: pp.pandapowerNet, origin: str, physics: Physics) -> Opened:
         grid = replace(grid, warnings=(*grid.warnings, *source_caveats(net, settled)))
     if acting:
         grid = _as_controlled(grid, settled)
-    elif controllers:
+    elif controllers or taps:
         text = "The file's controllers are not run: taps and setpoints stay as saved. --run-controllers runs "
-        caveat = Caveat(f"{text}{listed('controller', controllers)}.", "with taps as saved")
+        idle = listed("controller", controllers), f"the automatic taps of {named(taps)}" * bool(taps)
+        caveat = Caveat(f"{text}{' and '.join(filter(None, idle))}.", "with taps as saved")
         grid = replace(grid, warnings=(*grid.warnings, caveat))
     return Opened(net, grid, exact)
 

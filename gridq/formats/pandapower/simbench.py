@@ -14,6 +14,8 @@ from gridq.errors import InputError
 from gridq.formats.profiles.columns import TABLES
 from gridq.formats.profiles.simbench_year import YEAR, YEAR_FILES
 from gridq.formats.source import Source, is_simbench_code
+from gridq.grid.auto_taps import auto_taps, busbars
+from gridq.grid.caveats import column
 from gridq.support.extras import require_extra
 from gridq.support.reading import decode, split_rows, without_hint
 
@@ -27,6 +29,7 @@ def read(source: Source) -> pp.pandapowerNet:
             raise InputError(f"{source.path}: is neither a file nor a SimBench code")
         net = simbench.get_simbench_net(str(source.path))
         year = {name: _applied(table, net) for name, table in net.profiles.items()}
+        _keep_setpoints(net, Path(simbench.complete_data_path(int(str(source.path).split("-")[-2]))))
     else:
         is_table = source.path.is_file() and not source.data.startswith(b"PK")
         members = source.folder(source.path.parent) if is_table else source.members
@@ -36,6 +39,7 @@ def read(source: Source) -> pp.pandapowerNet:
                 if content := by_name.get(f"{table.lower()}.csv"):
                     _rewrite(content(), source.path / f"{table}.csv", Path(folder), simbench.get_columns(table))
             net = simbench.csv2pp(folder)
+            _keep_setpoints(net, Path(folder))
         year = {name: by_name[file]() for name, file in YEAR_FILES.items() if file in by_name}
     for name in ("profiles", "loadcases"):
         net.pop(name, None)
@@ -48,6 +52,16 @@ def read(source: Source) -> pp.pandapowerNet:
         "unless --profile simbench takes the grid's own year."
     )
     return net
+
+
+def _keep_setpoints(net: pp.pandapowerNet, folder: Path) -> None:
+    """The converter looks for a tap's setpoint at the transformer's terminal, but the busbar behind that has it."""
+    nodes = pd.read_csv(folder / "Node.csv", sep=";", usecols=["id", "vmSetp"], dtype={"id": str}, index_col="id")
+    busbar = busbars(net)
+    set_pu = net.bus.name.map(column(nodes, "vmSetp").dropna().to_dict()).groupby(busbar).mean()
+    for tap in auto_taps(net):
+        if not column(net[tap.table], "autoTapSetp")[tap.row] > 0:
+            net[tap.table].loc[tap.row, "autoTapSetp"] = set_pu[busbar[tap.bus]]
 
 
 def _applied(profiles: pd.DataFrame, net: pp.pandapowerNet) -> pd.DataFrame:

@@ -12,19 +12,22 @@ import pandapower as pp
 
 from gridq.errors import InputError
 from gridq.formats import reading_as, recognise
-from gridq.formats.opendss.read import read_feeder
+from gridq.formats.opendss.balanced import balanced_net
+from gridq.formats.opendss.layout import Layout
+from gridq.formats.opendss.read import compile_feeder
 from gridq.formats.read import Case, read_net
 from gridq.formats.source import Source
 from gridq.grid.auto_taps import add_controllers, auto_taps, named
 from gridq.grid.build import to_grid
 from gridq.grid.caveats import Caveat, column, limited_sources, source_caveats
 from gridq.grid.check import NOTES, Fault, FaultyGridError, listed
+from gridq.grid.feeder import Feeder
 from gridq.grid.model import Grid
 from gridq.grid.physics import Physics
 from gridq.grid.rows import culprit
 from gridq.grid.setpoints import clash
 from gridq.powerflow.choice import quick_flow
-from gridq.powerflow.opendss_flow import FreshFlow
+from gridq.powerflow.opendss_flow import Circuit, FreshFlow
 from gridq.powerflow.pandapower_flow import PandapowerFlow, fails
 from gridq.powerflow.protocol import PowerFlow, Status
 
@@ -38,6 +41,7 @@ class Opened:
     net: pp.pandapowerNet  # for the columns that the array model leaves out
     grid: Grid
     exact: PowerFlow  # gives the figures that a result states
+    physics: Physics = Physics()  # noqa: RUF009, since it is frozen
 
     @cached_property
     def quick(self) -> PowerFlow:
@@ -46,15 +50,30 @@ class Opened:
 
 
 def open_case(case: Case, physics: Physics) -> Opened:
-    if physics.model == "balanced" or not isinstance(case, str | os.PathLike) or not is_feeder(Path(case)):
-        return open_net(*read_net(case), physics)
-    log.info("reading %s", os.fspath(case))
-    with reading_as("opendss", Path(case)):
-        net, feeder, circuit = read_feeder(Source(Path(case)), os.fspath(case))
+    if path := feeder_path(case, physics):
+        return open_feeder(*read_feeder(path)[:3])
+    return open_net(*read_net(case), physics)
+
+
+def feeder_path(case: Case, physics: Physics) -> str | None:
+    """If the case is to be solved in three phases."""
+    phased = physics.model != "balanced" and isinstance(case, str | os.PathLike) and is_feeder(Path(case))
+    return os.fspath(case) if phased else None
+
+
+def read_feeder(path: str) -> tuple[pp.pandapowerNet, Feeder, Circuit, Layout]:
+    """The feeder as it is, with its balanced tables at rated loads."""
+    log.info("reading %s", path)
+    with reading_as("opendss", Path(path)):
+        layout, feeder, circuit = compile_feeder(Source(Path(path)), path)
+        return balanced_net(layout, feeder, as_solved=False), feeder, circuit, layout
+
+
+def open_feeder(net: pp.pandapowerNet, feeder: Feeder, circuit: Circuit) -> Opened:
+    with reading_as("opendss", Path(feeder.origin)):
         exact = FreshFlow(feeder, circuit)
         loading = exact.solve(feeder.devices.closed[None]).loading_percent(feeder)[0]
-    feeder = replace(feeder, stuck_percent=loading * feeder.on_no_loop())
-    return Opened(net, feeder, exact)
+    return Opened(net, replace(feeder, stuck_percent=loading * feeder.on_no_loop()), exact)
 
 
 def is_feeder(path: Path) -> bool:
@@ -90,7 +109,7 @@ def open_net(net: pp.pandapowerNet, origin: str, physics: Physics) -> Opened:
         idle = listed("controller", controllers), f"the automatic taps of {named(taps)}" * bool(taps)
         caveat = Caveat(f"{text}{' and '.join(filter(None, idle))}.", "with taps as saved")
         grid = replace(grid, warnings=(*grid.warnings, caveat))
-    return Opened(net, grid, exact)
+    return Opened(net, grid, exact, physics)
 
 
 def _as_controlled(grid: Grid, settled: pp.pandapowerNet | None) -> Grid:

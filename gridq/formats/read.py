@@ -35,7 +35,10 @@ def load(case: Case) -> tuple[pp.pandapowerNet, str]:
 
 def read_net(case: Case) -> tuple[pp.pandapowerNet, str]:
     """The same, checked."""
-    net, origin = load(case)
+    return checked(*load(case))
+
+
+def checked(net: pp.pandapowerNet, origin: str) -> tuple[pp.pandapowerNet, str]:
     if faults := find_faults(net):
         raise FaultyGridError(origin, faults, net[NOTES])
     net, notes = without_idle_faults(net)

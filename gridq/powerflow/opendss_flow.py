@@ -68,8 +68,8 @@ class FreshFlow(PowerFlow):
         """A study asks again and again for the few states that it states figures of."""
         key = np.packbits(state).tobytes()
         flow = self._known.get(key) or self._flow(state, self._grid.injections.demand_mva)
-        others = [each for each in self._known.items() if each[0] != key]
-        self._known = dict([*others[1 - _REMEMBERED :], (key, flow)])
+        known = [*self._known.items()]  # the first is the feeder as given, and stays
+        self._known = dict([*known[:1], *[each for each in known if each[0] != key][-_REMEMBERED:], (key, flow)])
         return flow
 
     def _flow(self, state: Bools, loads_mva: Complexes) -> PhaseFlows:

@@ -49,11 +49,12 @@ class PandapowerFlow(PowerFlow):
         self._solved: dict[bytes, Flows] = {}
 
     def solve(self, states: Bools, loads_mva: Complexes | None = None, lost: Ints | None = None) -> Flows:
-        """The last few single flows are remembered, since a result needs each of its states more than once."""
+        """The first single flow and the last few are remembered, since results need them more than once."""
         if loads_mva is not None or lost is not None or len(states) > 1:
             return self._solve(states, loads_mva, lost)
         flows = self._solved.get(states.tobytes()) or self._solve(states, None, None)
-        self._solved = dict([*self._solved.items(), (states.tobytes(), flows)][-8:])
+        solved = [*self._solved.items(), (states.tobytes(), flows)]
+        self._solved = dict([solved[0], *solved[-8:]])
         return flows
 
     def _solve(self, states: Bools, loads_mva: Complexes | None, lost: Ints | None) -> Flows:

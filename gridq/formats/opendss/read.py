@@ -39,7 +39,13 @@ _WATCHES = {
 
 def read(source: Source) -> pp.pandapowerNet:
     """The balanced conversion."""
-    layout, grid, _ = _compiled(source, str(source.path))
+    net, notes = converted(*compile_feeder(source, str(source.path))[:2])
+    source.notes += notes
+    return net
+
+
+def converted(layout: Layout, grid: Feeder) -> tuple[pp.pandapowerNet, list[str]]:
+    """The balanced net, and what it has lost."""
     net = balanced_net(layout, grid, as_solved=True)
     theirs, ours = layout.elements.loss_kw, _loss_kw(net)
     if np.isnan(ours):  # Newton's method cannot start flat across a regulator: a tap with hardly any impedance
@@ -53,17 +59,11 @@ def read(source: Source) -> pp.pandapowerNet:
     if not abs(ours - theirs) <= _FAR * theirs + 1e-3:
         found = "no power flow" if np.isnan(ours) else f"{ours:,.3f} kW, which is far from that"
         note = Caveat(f"{note} The balanced grid has {found}: do not rely on its figures.", "in a poor balanced model")
-    source.notes += [note, *grid.notes]
+    notes = [note, *grid.notes]
     if (unsafe := unsafe_ties(grid)).any():
         names = ", ".join(grid.branches.name[unsafe][:8]) + ", ..." * bool(unsafe.sum() > 8)
-        source.notes.append(f"Left out of the balanced grid, since their loops lack a phase: the ties {names}.")
-    return net
-
-
-def read_feeder(source: Source, origin: str) -> tuple[pp.pandapowerNet, Feeder, Circuit]:
-    """The feeder as it is, with its balanced tables at rated loads."""
-    layout, grid, circuit = _compiled(source, origin)
-    return balanced_net(layout, grid, as_solved=False), grid, circuit
+        notes.append(f"Left out of the balanced grid, since their loops lack a phase: the ties {names}.")
+    return net, notes
 
 
 def _loss_kw(net: pp.pandapowerNet) -> float:
@@ -74,7 +74,7 @@ def _loss_kw(net: pp.pandapowerNet) -> float:
     return np.nan
 
 
-def _compiled(source: Source, origin: str) -> tuple[Layout, Feeder, Circuit]:
+def compile_feeder(source: Source, origin: str) -> tuple[Layout, Feeder, Circuit]:
     require_extra("opendss", f"{source.path}: reading OpenDSS")
     script = Script(source, _properties)
     with own_context() as dss:

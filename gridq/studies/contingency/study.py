@@ -32,6 +32,7 @@ _LONG_LIST = 200
 
 def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
     opened = open_case(case, replace(request.physics, model="balanced"))
+    request = replace(request, physics=opened.physics)
     net, grid, origin = opened.net, opened.grid, opened.grid.origin
     normal = Limits.of(grid, request.vmin, request.vmax, request.max_loading)
     limits = Limits.of(grid, request.vmin, request.vmax, request.max_loading, request.rating == "emergency")

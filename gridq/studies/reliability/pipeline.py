@@ -51,7 +51,7 @@ def assess(case: Case, request: Request) -> Reliability:
         switches, proved, after = _new_switches(exposure, proposal), proposal.proved, found
         if switches:
             same_mode = replace(request, switchable=exposure.gear.mode)
-            after = _assessed(_with_switches(opened, switches, request), same_mode, deadline)
+            after = _assessed(_with_switches(opened, switches), same_mode, deadline)
             warnings += _unchecked(after.transfers, "With the new switches, the")
         improved = indices_of(load_rows(after.exposure, after.transfers))
         if len(switches) < request.add_switches and not deadline.cut:
@@ -98,11 +98,11 @@ def _new_switches(exposure: Exposure, proposal: Proposal) -> tuple[NewSwitch, ..
     )
 
 
-def _with_switches(opened: Opened, switches: tuple[NewSwitch, ...], request: Request) -> Opened:
+def _with_switches(opened: Opened, switches: tuple[NewSwitch, ...]) -> Opened:
     net = copy.deepcopy(opened.net)
     for each in switches:
         pp.create_switch(net, each.bus, each.index, _SWITCH_KINDS[each.element], type="LBS")
-    return open_net(net, opened.grid.origin, request.physics)
+    return open_net(net, opened.grid.origin, opened.physics)
 
 
 def _warnings(found: _Assessed) -> list[str]:

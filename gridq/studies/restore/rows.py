@@ -61,7 +61,7 @@ def unit_row(study: Study, device: int, quickest: bool, deadline: Deadline) -> O
         else:
             net = copy.deepcopy(study.opened.net)
             net[grid.devices.table[device]].loc[grid.devices.index[device], "parallel"] -= 1
-            thinned = study.on(open_net(net, grid.origin, study.request.physics))
+            thinned = study.on(open_net(net, grid.origin, study.opened.physics))
             row = section_row(thinned, Isolation.of_nothing(thinned.grid), quickest, deadline)
     return replace(row, units=int(grid.branches.units[grid.branch_of[device]]))
 

@@ -12,6 +12,7 @@ from gridq.support.version import VERSION
 if TYPE_CHECKING:
     from gridq.api.contingency import screen
     from gridq.api.encode import encode
+    from gridq.api.load import LoadedGrid, load
     from gridq.api.problems import maintenance, place, route, solve
     from gridq.api.read_grid import read_grid
     from gridq.api.reconfiguration import inspect, reconfigure, restore
@@ -35,6 +36,7 @@ __all__ = [
     "GridqError",
     "InputError",
     "Inspection",
+    "LoadedGrid",
     "Maintenance",
     "OutageTable",
     "Placement",
@@ -48,6 +50,7 @@ __all__ = [
     "Twin",
     "encode",
     "inspect",
+    "load",
     "maintenance",
     "place",
     "read_grid",
@@ -62,6 +65,7 @@ __all__ = [
 _HOMES = {
     "api.contingency": ("screen",),
     "api.encode": ("encode",),
+    "api.load": ("LoadedGrid", "load"),
     "api.read_grid": ("read_grid",),
     "api.problems": ("maintenance", "place", "route", "solve"),
     "api.reconfiguration": ("inspect", "reconfigure", "restore"),

@@ -15,7 +15,7 @@ from gridq.formats import reading_as, recognise
 from gridq.formats.opendss.balanced import balanced_net
 from gridq.formats.opendss.layout import Layout
 from gridq.formats.opendss.read import compile_feeder
-from gridq.formats.read import Case, read_net
+from gridq.formats.read import AlreadyRead, Case, read_net
 from gridq.formats.source import Source
 from gridq.grid.auto_taps import add_controllers, auto_taps, named
 from gridq.grid.build import to_grid
@@ -41,7 +41,7 @@ class Opened:
     net: pp.pandapowerNet  # for the columns that the array model leaves out
     grid: Grid
     exact: PowerFlow  # gives the figures that a result states
-    physics: Physics = Physics()  # noqa: RUF009, since it is frozen
+    physics: Physics
 
     @cached_property
     def quick(self) -> PowerFlow:
@@ -50,15 +50,18 @@ class Opened:
 
 
 def open_case(case: Case, physics: Physics) -> Opened:
+    if isinstance(case, AlreadyRead):
+        return case._opened(physics)
     if path := feeder_path(case, physics):
-        return open_feeder(*read_feeder(path)[:3])
+        return open_feeder(*read_feeder(path)[:3], physics)
     return open_net(*read_net(case), physics)
 
 
 def feeder_path(case: Case, physics: Physics) -> str | None:
     """If the case is to be solved in three phases."""
-    phased = physics.model != "balanced" and isinstance(case, str | os.PathLike) and is_feeder(Path(case))
-    return os.fspath(case) if phased else None
+    if physics.model != "balanced" and isinstance(case, str | os.PathLike) and is_feeder(Path(case)):
+        return os.fspath(case)
+    return None
 
 
 def read_feeder(path: str) -> tuple[pp.pandapowerNet, Feeder, Circuit, Layout]:
@@ -69,11 +72,11 @@ def read_feeder(path: str) -> tuple[pp.pandapowerNet, Feeder, Circuit, Layout]:
         return balanced_net(layout, feeder, as_solved=False), feeder, circuit, layout
 
 
-def open_feeder(net: pp.pandapowerNet, feeder: Feeder, circuit: Circuit) -> Opened:
+def open_feeder(net: pp.pandapowerNet, feeder: Feeder, circuit: Circuit, physics: Physics) -> Opened:
     with reading_as("opendss", Path(feeder.origin)):
         exact = FreshFlow(feeder, circuit)
         loading = exact.solve(feeder.devices.closed[None]).loading_percent(feeder)[0]
-    return Opened(net, replace(feeder, stuck_percent=loading * feeder.on_no_loop()), exact)
+    return Opened(net, replace(feeder, stuck_percent=loading * feeder.on_no_loop()), exact, physics)
 
 
 def is_feeder(path: Path) -> bool:

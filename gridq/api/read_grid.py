@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import logging
-import os
 
 from pandapower import pandapowerNet
 
 from gridq.api.calling import running
-from gridq.formats.read import load
+from gridq.formats.read import Case, load
 from gridq.grid.check import NOTES
 
 log = logging.getLogger(__name__)
 
 
-def read_grid(path: str | os.PathLike[str]) -> pandapowerNet:
+def read_grid(path: Case) -> pandapowerNet:
     """Read a grid in any format that gridq knows, without checking that it can be studied.
 
     Args:
-        path: A file or folder, a SimBench code, or a sample such as sample:case33bw.
+        path: A file or folder, a SimBench code, a sample such as sample:case33bw, or a loaded grid.
 
     Returns:
         A pandapower net. What the conversion lost or assumed is logged as warnings.

@@ -3,8 +3,9 @@
 import copy
 import logging
 import os
+from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandapower as pp
@@ -12,16 +13,32 @@ import pandapower as pp
 from gridq.errors import InputError
 from gridq.formats import read_file
 from gridq.grid.check import NOTES, UNSUPPORTED, FaultyGridError, find_faults
+from gridq.grid.physics import Physics
 from gridq.grid.rows import without_idle_faults
 from gridq.grid.units import unit_hints
 
 log = logging.getLogger(__name__)
 
-Case: TypeAlias = pp.pandapowerNet | str | os.PathLike[str]
+
+class AlreadyRead(ABC):
+    """What the layers below the API know of a `gridq.LoadedGrid`."""
+
+    @abstractmethod
+    def _net(self) -> tuple[pp.pandapowerNet, str]:
+        """A copy of the checked net, and its origin."""
+
+    @abstractmethod
+    def _opened(self, physics: Physics) -> Any:
+        """A `gridq.case.Opened`."""
+
+
+Case: TypeAlias = pp.pandapowerNet | str | os.PathLike[str] | AlreadyRead
 
 
 def load(case: Case) -> tuple[pp.pandapowerNet, str]:
     """A net that is gridq's to change, and what to call it in messages."""
+    if isinstance(case, AlreadyRead):
+        return case._net()
     if isinstance(case, pp.pandapowerNet):
         net, notes, origin = copy.deepcopy(case), list[str](), "the given net"
     elif isinstance(case, str | os.PathLike):
@@ -35,7 +52,7 @@ def load(case: Case) -> tuple[pp.pandapowerNet, str]:
 
 def read_net(case: Case) -> tuple[pp.pandapowerNet, str]:
     """The same, checked."""
-    return checked(*load(case))
+    return case._net() if isinstance(case, AlreadyRead) else checked(*load(case))
 
 
 def checked(net: pp.pandapowerNet, origin: str) -> tuple[pp.pandapowerNet, str]:

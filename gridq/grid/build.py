@@ -15,7 +15,7 @@ from pandapower.pypower import idx_brch, idx_bus
 
 from gridq.errors import InputError, one_line
 from gridq.grid.caveats import Caveat, column, file_caveats
-from gridq.grid.check import BUS_COLUMNS, NOTES, SWITCHED_TABLE, UNSUPPORTED
+from gridq.grid.check import BUS_COLUMNS, NOTES, SWITCHED_TABLE, UNSUPPORTED, listed
 from gridq.grid.model import TRANSFORMERS, Branches, Buses, Devices, Grid, Injections, Regulators, Shunts
 from gridq.grid.pf_options import as_enforced, beyond_arrays, physical_options, within_capability
 from gridq.grid.quiet import quiet_pandapower
@@ -37,7 +37,9 @@ _DEMAND_SIGN = {
     "asymmetric_sgen": -1,
 }
 _PLACEHOLDER_KA = 100
+_YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no", "")
 HELD_OUT = "held_out"  # a column that marks what a plan has isolated
+TIE = "tie"  # and one for the lines that are switched by `in_service`
 Rows = list[tuple[str, pd.DataFrame]]
 
 
@@ -127,6 +129,12 @@ def _identify(rows: Rows) -> tuple[Texts, Ints, Texts]:
 
 def _numbers(frame: pd.DataFrame, name: str) -> Floats:
     return np.asarray(column(frame, name))
+
+
+def _words(frame: pd.DataFrame, name: str) -> pd.Series:
+    """In lower case, and empty where the column is missing or has gaps."""
+    cells = frame.reindex(columns=[name])[name]
+    return cells.astype(str).str.strip().str.lower().where(cells.notna(), "")
 
 
 def _active(net: pp.pandapowerNet, frame: pd.DataFrame) -> Bools:
@@ -271,6 +279,8 @@ def _devices(net: pp.pandapowerNet, buses: Buses, branches: Branches) -> Devices
         kind=np.array([*kinds, *[""] * flags], object),
         rating_ka=np.where(rating_ka > 0, rating_ka, np.inf),
         held_out=(np.concatenate([_numbers(frame, HELD_OUT) for _, frame in rows]) == 1) & ~closed,
+        remote=np.concatenate([_words(frame, "remote").isin(_YES) for _, frame in rows]),
+        tie=np.concatenate([_words(frame, TIE).isin(_YES) for _, frame in rows]) & (table == "line"),
     )
 
 
@@ -330,6 +340,8 @@ def _injections(net: pp.pandapowerNet) -> Injections:
         demand_mva=np.concatenate(demand) * scaling,
         scaling=scaling,
         in_service=np.concatenate([_active(net, frame) for _, frame in rows]),
+        priority=np.nan_to_num(np.concatenate([_numbers(frame, "priority") for _, frame in rows])),
+        customers=np.concatenate([_numbers(frame, "customers") for _, frame in rows]),
     )
 
 
@@ -391,4 +403,8 @@ def _warnings(net: pp.pandapowerNet, buses: Buses, branches: Branches, devices: 
         found.append(f"No rating (max_i_ka) for {branches.labels(unrated)}: loading is not checked there.")
     if len(vast := np.flatnonzero(_numbers(net.line, "max_i_ka") >= _PLACEHOLDER_KA)):
         found.append(f"The ratings of {branches.labels(vast, 3)} are placeholders, so their loadings mean nothing.")
+    if odd := net.switch.index[~_words(net.switch, "remote").isin(_YES + _NO)].tolist():
+        found.append(f"The remote of {listed('switch', odd)} is neither true nor false, so it counts as false.")
+    if odd := net.load.index[(_words(net.load, "priority") != "") & column(net.load, "priority").isna()].tolist():
+        found.append(f"The priority of {listed('load', odd)} is no number, so it counts as 0.")
     return tuple(found)

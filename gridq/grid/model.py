@@ -97,6 +97,8 @@ class Devices(Elements):
     kind: Texts  # a switch's type as in the file, such as CB, LBS or DS; else empty
     rating_ka: Floats  # the most that a switch may make or break; infinite where the file has none
     held_out: Bools  # out of service since a plan isolated it, and so no tie
+    remote: Bools  # the control room can operate it
+    tie: Bools  # a line without a switch, which the file says may be put in and out of service as if it had one
 
     @cached_property
     def is_switch(self) -> Bools:
@@ -120,6 +122,8 @@ class Injections(Elements):
     demand_mva: Complexes  # with `scaling` applied; generation is negative, and zero when out of service
     scaling: Floats
     in_service: Bools
+    priority: Floats  # higher is restored first; 0 where none is given
+    customers: Floats  # NaN where none are given
 
 
 @dataclass(frozen=True, eq=False)
@@ -349,7 +353,7 @@ class Grid:
         devices, branch = self.devices, self.branch_of
         switches = devices.is_switch & np.isin(self.branches.table[branch], ("line", "switch"))
         by_flag = (devices.table == "line") & (~self.has_switch[branch] | ~devices.closed) & every_line
-        return np.asarray((switches | by_flag) & ~devices.barred)
+        return np.asarray((switches | by_flag | devices.tie) & ~devices.barred)
 
     def supply_tree(self, conducting: Bools) -> Tree:
         """Bus b is node b + 1, under a root that feeds the sources. An edge is its branch; the root's come last."""

@@ -81,7 +81,7 @@ def make_switchgear(net: pp.pandapowerNet, grid: Grid, mode: str) -> Switchgear:
         if not clearing.any():
             clears = parts & _at_stations(grid)
             warnings.append("No switch is of type CB or fuse, so a breaker is assumed where a feeder leaves a station.")
-    elif len(out := np.flatnonzero((devices.table == "line") & ~devices.closed)):
+    elif len(out := np.flatnonzero((devices.table == "line") & ~devices.closed & ~operable)):
         warnings.append(f"Out of service and left so: {devices.labels(out)}. --switchable all makes them ties.")
 
     nodes = 1 + len(grid.buses) + np.repeat(np.arange(len(branches)), 2)

@@ -7,6 +7,7 @@ import pandapower as pp
 
 from gridq.formats.opendss.feeder import shunts_of
 from gridq.formats.opendss.layout import Layout
+from gridq.formats.opendss.switchgear import add_switchgear
 from gridq.grid.feeder import Feeder
 from gridq.support.arrays import Bools, Complexes, Ints
 from gridq.support.graphs import components
@@ -39,6 +40,7 @@ def balanced_net(layout: Layout, grid: Feeder, as_solved: bool) -> pp.pandapower
         km = np.array([each.length_km for each in first], float)
         add_lines(net, grid, lines, closed[lines], km, [each.code or None for each in first])
     _add_transformers(net, layout, grid, np.flatnonzero(branches.table == "trafo"), closed)
+    add_switchgear(net, layout, grid)
     shunts = shunts_of(layout)
     solved = np.array([each.solved_mva or each.rated_mva for each in shunts], complex)  # a dark load keeps its rating
     _add_injections(net, layout, grid, solved if as_solved else grid.injections.demand_mva)
@@ -106,6 +108,12 @@ def _add_injections(net: pp.pandapowerNet, layout: Layout, grid: Feeder, drawn_m
         if len(own):
             power, names, in_service = sign * drawn_mva[own], injections.name[own], injections.in_service[own]
             create(net, injections.bus[own], power.real, power.imag, name=names, in_service=in_service)
+            for name, values, none in (
+                ("priority", injections.priority, 0),
+                ("customers", injections.customers, np.nan),
+            ):
+                if not np.allclose(values[own], none, equal_nan=True):
+                    net[tables[0]][name] = values[own]
     net.sgen["type"] = [shunts[each].element.partition(".")[0] for each in np.flatnonzero(injections.table == "sgen")]
     for each in np.flatnonzero(injections.table == "shunt"):
         volts = np.mean([abs(layout.elements.volts.get(node, 0)) for node in layout.phases(shunts[each].terminal)])

@@ -28,6 +28,12 @@ class Winding(NamedTuple):
     delta: bool
 
 
+class Protection(NamedTuple):
+    name: str  # as in `fuse.f1`
+    kind: str  # as a switch's type
+    terminal: int  # of the element that it opens, from 0
+
+
 @dataclass
 class Series:
     """An element between buses."""
@@ -41,6 +47,8 @@ class Series:
     opened: list[tuple[int, int]]  # terminals and conductors, from 1
     amps: tuple[float, float]  # normal and emergency
     marked: bool = False  # as a switch
+    protection: tuple[Protection, ...] = ()
+    held_out: bool = False  # by a plan's mark
     length_km: float = 1.0
     code: str = ""
     y_siemens: Complexes | None = None  # between all its conductors, while closed; not for a transformer
@@ -71,6 +79,7 @@ class Shunt(NamedTuple):
     rated_mva: complex  # drawn at the nominal voltage
     exponents: tuple[float, float] = (0, 0)  # of the voltage, in P and in Q
     pv_factor: float = 0  # how hard OpenDSS corrects its Q in each iteration, if it holds a voltage
+    customers: float = np.nan
 
 
 class Supply(NamedTuple):
@@ -154,7 +163,8 @@ def _shunts(dss: Any) -> Iterator[Shunt]:
             given = complex(load.kW(), load.kvar()) / 1e3
             rated = given * growth * (solution.LoadMult() if load.Status() == 0 else 1) * closed
             exponents = {2: (2, 2), 3: (0, 2), 4: (load.CVRwatts(), load.CVRvars()), 5: (1, 1), 7: (0, 2)}
-            yield Shunt(element, terminal, closed, solved, given, rated, exponents.get(load.Model(), (0, 0)))
+            by_voltage = exponents.get(load.Model(), (0, 0))
+            yield Shunt(element, terminal, closed, solved, given, rated, by_voltage, customers=load.NumCust())
         elif kind in ("generator", "storage", "pvsystem"):
             given = float(dss.Properties.Value("irradiance" if kind == "pvsystem" else "kw"))
             holds = kind == "generator" and dss.Properties.Value("model") == "3"

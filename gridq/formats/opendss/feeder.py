@@ -66,7 +66,7 @@ def make_feeder(layout: Layout, script: Script, origin: str, warnings: tuple[str
         buses=_buses(layout, script, shunts),
         branches=branches,
         devices=_devices(layout, series, device_of),
-        injections=_injections(layout, shunts),
+        injections=_injections(layout, script, shunts),
         shunts=Shunts(np.zeros(0, str), none, _texts([]), none, np.zeros(0, complex)),  # they are injections
         sources=sources,
         generators=_regulators("gen", [], none, []),
@@ -225,9 +225,11 @@ def _devices(layout: Layout, series: list[Series], device_of: dict[str, int]) ->
         closed=closed,
         barred=~closed & (kv.max(axis=1) > 1.3 * kv.min(axis=1)),
         cuts=np.array(cuts, np.int64).reshape(-1, 3),
-        kind=_texts([""] * len(series)),
+        kind=_texts([each.protection[0].kind if each.protection else "" for each in series]),
         rating_ka=np.full(len(series), np.inf),
-        held_out=np.zeros(len(series), bool),
+        held_out=np.array([each.held_out for each in series], bool),
+        remote=np.zeros(len(series), bool),
+        tie=np.array([each.is_line and not (each.closed or each.marked or each.held_out) for each in series], bool),
         element=_texts([each.element for each in series]),
         marked=np.array([each.marked for each in series], bool),
         opening=_texts(["\n".join(at_each_terminal("Open", each)) for each in series]),
@@ -235,7 +237,7 @@ def _devices(layout: Layout, series: list[Series], device_of: dict[str, int]) ->
     )
 
 
-def _injections(layout: Layout, shunts: list[Shunt]) -> Injections:
+def _injections(layout: Layout, script: Script, shunts: list[Shunt]) -> Injections:
     kinds = [each.element.partition(".") for each in shunts]
     table = np.array([_INJECTIONS.get(kind, "sgen") for kind, _, _ in kinds], str)
     index = np.zeros(len(table), np.int64)
@@ -250,6 +252,9 @@ def _injections(layout: Layout, shunts: list[Shunt]) -> Injections:
         demand_mva=np.where(table == "shunt", 1j * demand.imag, demand),
         scaling=np.ones(len(table)),
         in_service=np.array([each.closed for each in shunts], bool),
+        priority=np.zeros(len(table)),
+        # OpenDSS gives each load one customer. That counts only in a script that gives some.
+        customers=np.array([each.customers if "numcust" in script.stated else np.nan for each in shunts], float),
     )
 
 

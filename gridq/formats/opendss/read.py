@@ -82,6 +82,12 @@ def compile_feeder(source: Source, origin: str) -> tuple[Layout, Feeder, Circuit
         elements = read_elements(dss)
     if not elements.supplies:
         raise InputError(f"{source.path}: has no voltage source that is closed and enabled")
+    protection = script.protection()
+    for each in elements.series:
+        each.protection = tuple(
+            one for one in protection.get(each.element, ()) if 0 <= one.terminal < len(each.terminals)
+        )
+        each.held_out = each.element in script.held_out and not each.closed
     layout = Layout(elements)
     grid = make_feeder(layout, script, origin, _warnings(layout, script))
     return layout, grid, _circuit(layout, script, blocks)

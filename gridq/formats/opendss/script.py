@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridq.errors import InputError
+from gridq.formats.opendss.elements import Protection
 from gridq.formats.opendss.files import find_file, read_coordinates, script_text
 from gridq.formats.opendss.shapes import peak_command
 from gridq.formats.source import Source
@@ -26,9 +27,10 @@ _MODELLED = (
     *("xfmrcode", "load", "capacitor", "reactor", "generator", "pvsystem", "storage", "regcontrol", "capcontrol"),
     *("swtcontrol", "xycurve", "isource", "autotrans", "indmach012", "fault", *INVERTER_CONTROLS, *_METERS),
 )
-_PROTECTION = ("fuse", "relay", "recloser")
+_PROTECTION = {"fuse": "fuse", "relay": "CB", "recloser": "recloser"}  # with the type of each as a switch
+HELD_OUT_MARK = "! Held out by gridq:"  # a comment to OpenDSS. The element follows.
 _LEFT_OUT = ("loadshape", "growthshape", "tshape", "priceshape", "spectrum", "tcc_curve", "monitor", *_PROTECTION)
-_SWITCHING = ("monitoredobj", "monitoredterm", "switchedobj", "switchedterm", "state", "action")
+_SWITCHING = ("monitoredobj", "monitoredterm", "switchedobj", "switchedterm", "state", "action", "enabled")
 _CURVES = re.compile(r"t?(yearly|daily|duty)|growth|spectrum|cvrcurve|controlsignal|seasons|ratings")
 _UNSAFE = re.compile(r"(?!(earth|control)?model$).*(file|dll|model|data|trace|action|dynamiceq|dynout).*")
 _COUNTS = ("phases", "nphases", "nconds", "windings", "numsteps", "k", "numallociterations", "miniterations")
@@ -97,12 +99,23 @@ class Script:
         self._actual_shapes: set[str] = set()
         self._folder = self._home  # from which the present line names files
         self.left_out: set[str] = set()
+        self.held_out: set[str] = set()  # the elements that a plan has marked, and nothing has closed since
         self.stated: set[str] = set()  # the classes, properties and options that it names
         self.coordinates: dict[str, tuple[float, float]] = {}
         commands = list(self._read(source.path, script_text(source.data, source.path), (source.path.resolve(),)))
         metering = tuple(f'{verb} "{kind}.' for verb in ("new", "edit", "batchedit") for kind in _METERS)
         allocates = any(each.text == "allocateloads" for each in commands)
         self.commands = [each for each in commands if allocates or not each.text.startswith(metering)]
+
+    def protection(self) -> dict[str, list[Protection]]:
+        """By the element that they open: the fuses, relays and reclosers that are enabled."""
+        found: dict[str, list[Protection]] = {}
+        for name, known in self._devices.items():
+            element, terminal = _switched(known)
+            if element and terminal.isdecimal() and not known.get("enabled", "").startswith(("n", "f")):
+                kind = _PROTECTION[name.partition(".")[0]]
+                found.setdefault(element, []).append(Protection(name, kind, int(terminal) - 1))
+        return found
 
     def _read(self, path: Path, text: str, loading: tuple[Path, ...]) -> Iterator[Command]:
         in_comment, folder = False, loading[-1].parent
@@ -112,6 +125,8 @@ class Script:
                 in_comment = "*/" not in line
                 continue
             where, self._folder = f"{path}: line {number}", folder
+            if line.lstrip().startswith(HELD_OUT_MARK):
+                self.held_out.add(line.strip().removeprefix(HELD_OUT_MARK).strip('" \t').lower())
             try:
                 if not (given := _parameters(re.sub(r"^\s*~", "more ", line))):
                     continue
@@ -191,7 +206,14 @@ class Script:
             return self._object("edit", _bare(rest[0][1]), [])
         if command in ("new", "edit", "batchedit"):
             return self._object(command, _bare(rest[0][1]), rest[1:])
-        if rest[0][1].strip("\"'").partition(".")[0].lower() in _LEFT_OUT + _METERS:
+        target = rest[0][1].strip("\"'").lower()
+        if command in ("close", "enable"):
+            self.held_out.discard(target)
+        if command in ("enable", "disable"):
+            for device, known in self._devices.items():
+                if target in (device, f"{device.partition('.')[0]}.*"):
+                    known["enabled"] = "yes" if command == "enable" else "no"
+        if target.partition(".")[0] in _LEFT_OUT + _METERS:
             return []
         if any(name and not name.isalpha() for name, _ in rest):
             raise ValueError("a parameter is not known")
@@ -257,16 +279,18 @@ class Script:
         for place, (key, value) in enumerate(given):
             if name := _completed(key, _SWITCHING) if key else _SWITCHING[place] if place < 4 else None:
                 known["state" if name == "action" else name] = _bare(_checked(value, name)).strip().lower()
-        is_open, element = (
-            known.get("state", "").startswith(("o", "t")),
-            known.get("switchedobj", known.get("monitoredobj")),
-        )
+        is_open, (element, terminal) = known.get("state", "").startswith(("o", "t")), _switched(known)
         if not element or not (is_open or was_open):
             return []
-        terminal = known.get("switchedterm", known.get("monitoredterm", "1"))
         if '"' in element or not terminal.isdecimal():
             raise ValueError("it names no usable element and terminal")
         return [f'{"open" if is_open else "close"} "{element}" {terminal}']
+
+
+def _switched(known: dict[str, str]) -> tuple[str, str]:
+    """The element and the terminal that a protection device opens."""
+    element = known.get("switchedobj", known.get("monitoredobj", ""))
+    return element, known.get("switchedterm", known.get("monitoredterm", "1"))
 
 
 def _command(given: Parameters) -> str:

@@ -126,7 +126,7 @@ class Plan(Result):
         if not isinstance(grid := self._scene.grid, Feeder):
             raise InputError(f"{self.case}: OpenDSS commands need an OpenDSS feeder in the three-phase model")
         steps = ((each.element, each.index, each.action == "close") for each in self.actions)
-        return dss_plan.commands(grid, self._scene.after.state, self._scene.after.flows, steps)
+        return dss_plan.commands(grid, self._scene.after.state, self._scene.after.flows, steps, self._out)
 
     def apply(self, net: pandapowerNet) -> pandapowerNet:
         """A copy of the net with the plan carried out. Only switching states differ."""
@@ -134,7 +134,7 @@ class Plan(Result):
             raise InputError(f"a plan applies to a pandapower net, not a {type(net).__name__}; see gridq.read_grid")
         grid, net = self._scene.grid, copy.deepcopy(net)
         if isinstance(grid, Feeder):
-            dss_plan.carry_out(grid, self._scene.after.state, net)
+            dss_plan.carry_out(grid, self._scene.after.state, net, self._out)
             return net
         for table, index, closed in self._changes:
             if index not in net[table].index:

@@ -1,6 +1,7 @@
 """gridq inside someone else's program."""
 
 import logging
+import os
 import subprocess
 import sys
 import threading
@@ -18,7 +19,7 @@ from gridq.support.call import beside, new_call
 from gridq.support.executor import Machines, run_in_order
 from tests.grids import CASES
 
-RING = CASES / "feeder.m"
+RING, FEEDER = CASES / "feeder.m", CASES / "three_phase.dss"
 
 
 class Held:
@@ -188,3 +189,22 @@ def test_a_program_without_logging_gets_no_warning_printed(tmp_path, caplog):
     gridq.read_grid(tmp_path)
     assert "'Owner'" in caplog.text
     assert python(f"import gridq; gridq.read_grid({str(tmp_path)!r})") == (0, "", "")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it is glibc that frees the environment")
+def test_opendss_runs_on_new_threads_after_the_environment_has_moved():
+    """The host loads OpenDSS, and calls from a thread. glibc overwrites what it frees, so a stale read crashes."""
+    program = f"""
+import os
+from concurrent.futures import ThreadPoolExecutor
+from gridq import restore
+from gridq.powerflow.opendss_context import take_context
+os.environ["FIRST"] = "1"
+import opendssdirect
+os.environ.update({{f"LATER_{{each}}": "1" for each in range(3000)}})
+ThreadPoolExecutor().submit(take_context).result()  # at once, before the freed memory is used again
+print(len(ThreadPoolExecutor().submit(restore, {str(FEEDER)!r}).result().outages))
+"""
+    code, out, err = python(program, env=os.environ | {"MALLOC_PERTURB_": "165"})
+    assert (code, err) == (0, "")
+    assert 0 < int(out) == len(gridq.restore(FEEDER).outages)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import faulthandler
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
+from gridq.powerflow.opendss_environment import pin_environment
 from gridq.support import clock
 
 ITERATIONS, CONTROL_ROUNDS = 100, 200
@@ -42,14 +44,15 @@ def own_context() -> Iterator[Any]:
 
 def _new_context() -> Any:
     with clock.paused():
-        watching = faulthandler.is_enabled()  # on Windows it takes OpenDSS's start for a crash
-        faulthandler.disable()
+        if watching := sys.platform == "win32" and faulthandler.is_enabled():  # it takes OpenDSS's start for a crash
+            faulthandler.disable()
         try:
             opendssdirect: Any = import_module("opendssdirect")
         finally:
             if watching:
                 with suppress(OSError, ValueError):
                     faulthandler.enable()
+        pin_environment()
     allowed = opendssdirect.Basic.AllowChangeDir()
     opendssdirect.Basic.AllowChangeDir(False)  # else a new context moves to the folder in which OpenDSS was loaded
     try:

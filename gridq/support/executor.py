@@ -9,7 +9,7 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from gridq.errors import GridqError, InputError, SolverError
 from gridq.support.call import current
 from gridq.support.extras import require_extra
+from gridq.support.host import borrowed
 from gridq.support.options import require_whole
 
 if TYPE_CHECKING:  # the clock loads numba, which --help must not wait for
@@ -117,10 +118,22 @@ def _result(future: Any, machines: Machines) -> Any:
         ) from error
 
 
+@borrowed
+def _environment_kept() -> Iterator[None]:
+    """dask passes its workers their settings, such as one BLAS thread, by adding them to this process's environment."""
+    from dask import config
+
+    added = {*config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"} - os.environ.keys()
+    yield
+    for name in added:
+        os.environ.pop(name, None)
+
+
 def _connect(machines: Machines, stack: ExitStack) -> Any:
     require_extra("cluster", "--workers or --scheduler")
     from distributed import Client, LocalCluster
 
+    stack.enter_context(_environment_kept())
     address = machines.scheduler or stack.enter_context(
         LocalCluster(
             n_workers=machines.workers,

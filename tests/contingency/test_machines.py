@@ -53,9 +53,11 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(monkeypatch):
 
 
 @pytest.mark.slow
-def test_each_outage_on_workers():
+def test_each_outage_on_workers(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
     case = CASES / "cigre_mv.json"
     assert gridq.reconfigure(case, each_outage=True, workers=2) == gridq.reconfigure(case, each_outage=True)
+    assert "OPENBLAS_NUM_THREADS" not in os.environ  # dask sets it for its workers
 
 
 @pytest.mark.slow

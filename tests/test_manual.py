@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from gridq.cli import cli
+from gridq.cli.commands import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text() for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

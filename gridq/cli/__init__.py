@@ -1,64 +1,53 @@
-"""The command line: parse, call the API, print. Imports stay light, so that `--help` is quick."""
+"""The command line: parse, call the API, print. This module loads nothing more until it can answer Ctrl-C."""
 
+import errno
 import os
+import signal
 import sys
-from typing import NoReturn
+from contextlib import suppress
+from typing import Any, NoReturn
 
-import click
-
-import gridq
-from gridq.cli.contingency import contingency
-from gridq.cli.convert import convert
-from gridq.cli.grids import inspect
-from gridq.cli.problems import maintenance, place, route, solve
-from gridq.cli.reconfigure import reconfigure, restore
-from gridq.cli.reliability import reliability
-from gridq.errors import GridqError, InputError
-from gridq.report.format import printable
-
-
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(gridq.__version__, prog_name="gridq")
-def cli() -> None:
-    """Checked switching plans for power grids, by classical solvers and QAOA side by side.
-
-    A CASE is a pandapower, MATPOWER, OpenDSS, CGMES, PSS/E RAW, XIIDM, UCTE or SimBench grid, or a sample
-    such as sample:case33bw.
-
-    \b
-    Exit codes: 0 done; 2 bad input or usage; 3 a result was written, but limits stay
-    violated or load stays unsupplied; 4 a solver or backend failed. contingency gives 3
-    only with --fail-on-violation.
-
-    \b
-    Example:
-      gridq reconfigure sample:case33bw
-    """
-
-
-for command in (reconfigure, restore, reliability, contingency, place, maintenance, route, solve, inspect, convert):
-    cli.add_command(command)
+_UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF, errno.EPIPE)
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
-    for stream in (sys.stdout, sys.stderr):  # a name from the file must not break a terminal that lacks its letters
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    interrupts: list[int] = []
     try:
-        code = cli.main(arguments, prog_name="gridq", standalone_mode=False)
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        code = 2
-    except click.ClickException as error:
-        click.echo(f"error: {printable(error.format_message())}", err=True)
-        code = 2
-    except GridqError as error:
-        click.echo(f"error: {printable(str(error))}", err=True)
-        code = 2 if isinstance(error, InputError) else 4
-    except click.Abort:
-        click.echo(
-            "Interrupted. The same command resumes from any checkpoint, and collects any job sent to a device.",
-            err=True,
-        )
-        os._exit(130)  # a compiled loop or a simulator on another thread cannot be told to stop
-    sys.exit(code or 0)
+        if arguments is None:  # the process is ours
+            _watch(interrupts)
+        from gridq.cli.commands import run
+
+        code = run(arguments, interrupts)
+    except BaseException as error:
+        if interrupts or isinstance(error, KeyboardInterrupt):
+            _interrupted()
+        if not isinstance(error, OSError) or error.filename or error.errno not in _UNWRITABLE:
+            raise
+        _leave(f"error: the output cannot be written: {error.strerror}", 2)
+    sys.exit(code)
+
+
+def _watch(interrupts: list[int]) -> None:
+    """A library may turn Ctrl-C into an error of its own, as on import, or meet it where Python can only print it."""
+
+    def interrupt(number: int, _: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    def unraisable(found: Any) -> None:
+        _interrupted() if interrupts else sys.__unraisablehook__(found)
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+        sys.unraisablehook = unraisable
+
+
+def _interrupted() -> NoReturn:
+    _leave("Interrupted. The same command resumes from any checkpoint, and collects any job sent to a device.", 130)
+
+
+def _leave(message: str, code: int) -> NoReturn:
+    """At once: Python would wait for a compiled loop on another thread, and try a full output again."""
+    with suppress(OSError):
+        os.write(2, f"{message}\n".encode())
+    os._exit(code)

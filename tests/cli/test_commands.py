@@ -96,7 +96,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 def test_help_loads_no_heavy_library():
     program = """
 import sys
-from gridq.cli import cli
+from gridq.cli.commands import cli
 for name in ("--help", *cli.commands):
     cli.main([name, "--help"], standalone_mode=False)
 print({'pandapower', 'numba', 'qiskit', 'numpy'} & set(sys.modules))

@@ -1,6 +1,6 @@
 import re
 
-from gridq.cli import cli
+from gridq.cli.commands import cli
 from gridq.cli.options import GROUPS
 
 QUANTUM = re.compile(r"QAOA|[Qq]uantum|qubit|circuit|IBM|--backend|--shots|--job-dir")

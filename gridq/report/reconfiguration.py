@@ -7,7 +7,7 @@ from operator import attrgetter
 from gridq.report import objective
 from gridq.report.format import Rows, count, csv_text, limits_line, lines, number, qualified, table
 from gridq.report.order import action_lines, action_rows, limit_in_words
-from gridq.report.solvers import quantum_lines, solver_rows, verdict_lines
+from gridq.report.solvers import quantum_lines, solver_lines, solver_rows, verdict_lines
 from gridq.studies.reconfigure.result import VISIT_KW, Plan
 
 _MOST_LISTED = 8
@@ -138,8 +138,7 @@ def text(plan: Plan) -> str:
         action_lines(plan.actions),
         stop_lines(plan),
         ["What the first actions save", *table(savings, ">>><")] if len(plan.savings) > 1 else [],
-        ["Solvers", *table(solver_rows(plan), "<>><")]
-        + [f"  {line}" for run in plan.solvers if run.quantum for line in quantum_lines(run.quantum, run.loss_kw)],
+        solver_lines(plan),
         verdict_lines(plan),
     )
 

@@ -14,6 +14,11 @@ def sampled_where(run: Sampling) -> str:
     return f"simulated{noise}{' by Aer' * (run.backend != 'sim')}{method}"
 
 
+def in_brief(control: str, method: str) -> str:
+    """For a run that nobody asked for by name. `control` is what the same shots reach without the layers."""
+    return f"Simulated; without its layers it {control}. More with --method {method}."
+
+
 def run_lines(run: Sampling, space: str = "", per_state: str = "") -> list[str]:
     found = [
         f"QAOA, {sampled_where(run)}: {space}{run.mixer} mixer, {count(run.layers, 'layer')}, "

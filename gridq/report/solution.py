@@ -6,9 +6,9 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from gridq.problems.result import QuantumRun, Solution
+from gridq.problems.result import QuantumRun, Solution, SolverRun
 from gridq.report.format import csv_text, lines, percent, table
-from gridq.report.sampling import job_lines, layers_lines, run_lines
+from gridq.report.sampling import in_brief, job_lines, layers_lines, run_lines
 
 if TYPE_CHECKING:
     from gridq.report.diagram import Drawing
@@ -61,31 +61,35 @@ def _quantum_lines(run: QuantumRun) -> list[str]:
             f"The start has an inverse participation ratio of {run.ipr:.3g} "
             f"and a flow entropy of {run.flow_entropy:.3g}."
         )
-    control = "finds nothing feasible" if run.control_value is None else f"reaches {figure(run.control_value)}"
-    return found + layers_lines(run, control) + job_lines(run)
+    return found + layers_lines(run, _control(run)) + job_lines(run)
 
 
-def solver_rows(found: Solution) -> list[Sequence[str]]:
-    rows = [
-        (
-            run.name,
-            "not feasible" if run.size is not None and not run.feasible else figure(run.value),
-            f"{run.seconds:.1f} s",
-            "cut short by the time limit" * run.cut_short,
-        )
-        for run in found.solvers
-    ]
-    return [("solver", "its own answer", "time", ""), *rows]
+def _control(run: QuantumRun) -> str:
+    return "finds nothing feasible" if run.control_value is None else f"reaches {figure(run.control_value)}"
 
 
-def solver_notes(found: Solution) -> list[str]:
-    said = [line for run in found.solvers if run.quantum for line in _quantum_lines(run.quantum)]
-    return said + [f"{run.name}: {note}" for run in found.solvers for note in run.notes]
+def _row(run: SolverRun, brief: bool) -> Sequence[str]:
+    remarks = ["cut short by the time limit"] * run.cut_short
+    remarks += [in_brief(_control(run.quantum), run.name)] if brief and run.quantum else []
+    answer = "not feasible" if run.size is not None and not run.feasible else figure(run.value)
+    return run.name, answer, f"{run.seconds:.1f} s", ". ".join(remarks)
+
+
+def solver_rows(found: Solution, brief: bool = False) -> list[Sequence[str]]:
+    return [("solver", "its own answer", "time", ""), *(_row(run, brief) for run in found.solvers)]
+
+
+def solver_notes(runs: Sequence[SolverRun]) -> list[str]:
+    said = [line for run in runs if run.quantum for line in _quantum_lines(run.quantum)]
+    return said + [f"{run.name}: {note}" for run in runs for note in run.notes]
 
 
 def with_solvers(found: Solution, headline: str, *sections: Iterable[str]) -> str:
-    solvers = table(solver_rows(found), "<>><") if found.solvers else []
-    return lines([f"{found.case}: {headline}"], *sections, solvers, solver_notes(found))
+    """QAOA gets only its row where `--method auto` simulated it after the classical solvers."""
+    brief = len(found.solvers) > 1 and all(run.quantum.backend == "sim" for run in found.solvers if run.quantum)
+    solvers = table(solver_rows(found, brief), "<>><") if found.solvers else []
+    told = [run for run in found.solvers if not (brief and run.quantum)]
+    return lines([f"{found.case}: {headline}"], *sections, solvers, solver_notes(told))
 
 
 def page(
@@ -93,7 +97,7 @@ def page(
 ) -> str:
     from gridq.report.page import render_page
 
-    shared = {"solvers": solver_rows(found), "notes": solver_notes(found)}
+    shared = {"solvers": solver_rows(found), "notes": solver_notes(found.solvers)}
     return render_page(
         "solution.html", result=found, headline=headline, said=said, drawing=drawing, legend=legend, rows=rows, **shared
     )

@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from gridq.radial.result import QuantumRun
-from gridq.report.format import Rows, count, number, percent
+from gridq.report.format import Rows, count, number, percent, table
 from gridq.report.objective import standing
-from gridq.report.sampling import job_lines, layers_lines, run_lines, sampled_where
+from gridq.report.sampling import in_brief, job_lines, layers_lines, run_lines, sampled_where
 from gridq.studies.reconfigure.result import Plan, SolverRun
 
 
-def solver_rows(plan: Plan) -> Rows:
+def solver_lines(plan: Plan) -> list[str]:
+    """QAOA gets only its row where `--method auto` simulated it between the classical solvers."""
+    accounts = [(run.quantum, run.loss_kw) for run in plan.solvers if run.quantum]
+    is_auto = [run.name for run in plan.solvers][-3:] == ["anneal", "qaoa", "mip"]
+    brief = is_auto and all(run.backend == "sim" for run, _ in accounts)
+    said = [] if brief else [f"  {line}" for each in accounts for line in quantum_lines(*each)]
+    return ["Solvers", *table(solver_rows(plan, brief), "<>><"), *said]
+
+
+def solver_rows(plan: Plan, brief: bool = False) -> Rows:
     profiled = plan.after.energy_loss_kwh is not None
 
     def remarks(run: SolverRun) -> str:
@@ -18,7 +27,10 @@ def solver_rows(plan: Plan) -> Rows:
             ("outside limits", run.within_limits is False),
             ("cut short", run.cut_short),
         )
-        return " ".join([", ".join(text for text, holds in flags if holds) + ".", *run.notes]).removeprefix(".").strip()
+        said = [", ".join(text for text, holds in flags if holds) + ".", *run.notes]
+        if brief and run.quantum and run.quantum.windows:
+            said.append(in_brief(_control(run.quantum, None), run.name))
+        return " ".join(said).removeprefix(".").strip()
 
     return [("solver", "AC loss", "time", "")] + [
         (

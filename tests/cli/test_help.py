@@ -1,7 +1,10 @@
 import re
 
+import pytest
+
 from gridq.cli.commands import cli
 from gridq.cli.options import GROUPS
+from tests.grids import CASES
 
 QUANTUM = re.compile(r"QAOA|[Qq]uantum|qubit|circuit|IBM|--backend|--shots|--job-dir")
 
@@ -26,3 +29,15 @@ def test_the_groups_name_real_flags_once():
     named = " ".join(GROUPS.values()).split()
     assert len(named) == len(set(named))
     assert set(named) <= {flag for command in cli.commands.values() for each in command.params for flag in each.opts}
+
+
+@pytest.mark.parametrize(("command", "method"), [("reconfigure", "qaoa"), ("place", "scoop")])
+def test_the_summary_gives_qaoa_one_line_unless_it_is_asked_for(command, method, run):
+    def quantum(*options):
+        lines = run(command, CASES / "feeder.m", *options)[1].splitlines()
+        return [line for line in lines if re.search(rf"(?i)qaoa|{method}|qubit|shot|sample|layer", line)]
+
+    (line,) = quantum()
+    assert "Simulated; without its layers it reaches" in line
+    assert f"--method {method}" in line
+    assert {"mixer", "qubits", "shots", "layers"} <= set(re.findall(r"\w+", " ".join(quantum("--method", method))))

@@ -9,6 +9,7 @@ from gridq.api.keywords import takes
 from gridq.api.options.reconfiguration import RECONFIGURE
 from gridq.api.reconfiguration import as_request
 from gridq.formats.read import Case
+from gridq.radial.request import Request
 from gridq.radial.study import Study
 from gridq.studies.reconfigure.encoded_grid import EncodedGrid
 from gridq.support.options import require_choice, require_whole
@@ -37,4 +38,6 @@ def encode(net_or_path: Case, encoding: str = "switches", *, qubits: int | None 
     require_choice("encoding", encoding or "", ("switches", "binary", "one-hot"))
     require_whole("qubits", qubits, 1 if encoding == "binary" else 2)
     with running(options):
-        return EncodedGrid(Study(net_or_path, as_request({**options, "method": "qaoa", "encoding": encoding})), qubits)
+        return EncodedGrid(
+            Study(net_or_path, as_request({**options, "method": "qaoa", "encoding": encoding}, Request)), qubits
+        )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Literal, Unpack, overload
+from dataclasses import fields
+from typing import Any, Literal, TypeVar, Unpack, overload
 
 import pandas as pd
 
@@ -18,31 +19,37 @@ from gridq.api.options.reconfiguration import (
     RestoreOptions,
 )
 from gridq.api.options.shared import Elements
+from gridq.errors import InputError
 from gridq.formats.read import Case
 from gridq.quantum.result import DryRun
 from gridq.radial.objective import Loading, Objective
-from gridq.radial.request import Request
 from gridq.radial.study import Study
 from gridq.studies.reconfigure import pipeline
 from gridq.studies.reconfigure.inspection import inspect_study
+from gridq.studies.reconfigure.request import Request
 from gridq.studies.reconfigure.result import Inspection, Plan
 from gridq.studies.reliability.objective import EnergyNotSupplied
 from gridq.studies.restore.each_outage import each_outage as outage_table
 from gridq.studies.restore.pipeline import plan_after
+from gridq.studies.restore.request import Request as RestoreRequest
 from gridq.studies.restore.result import OutageTable
+from gridq.switching.request import Request as SwitchingRequest
 
+R = TypeVar("R", bound=SwitchingRequest)
 _OBJECTIVES: dict[str, Callable[[Study], Objective]] = {
     "loading": lambda study: Loading(study.grid),
     "ens": EnergyNotSupplied,
 }
 
 
-def as_request(options: dict[str, Any]) -> Request:
+def as_request(options: dict[str, Any], kind: type[R]) -> R:
+    """Of the options, those that this kind has."""
     for name in options.keys() & {"lock", "outage"}:
         options[name] = as_elements(options[name])
     if not isinstance(options.get("profile"), pd.DataFrame):
         options["profile"] = as_path("profile", options.get("profile"))
-    return Request(**grouped(options))
+    own = grouped(options)
+    return kind(**{each.name: own[each.name] for each in fields(kind) if each.name in own})
 
 
 @overload
@@ -92,12 +99,16 @@ def reconfigure(
         SolverError: No radial configuration has a power flow, or the one solver asked for failed.
     """
     with running(options):
-        request = as_request({**options, "each_outage": each_outage, "dry_run": dry_run})
-        if each_outage:
-            return outage_table(net_or_path, request, quickest=False)
-        if request.outage:
-            return plan_after(net_or_path, request, quickest=False)
-        return pipeline.reconfigure(net_or_path, request, _OBJECTIVES.get(request.objective))
+        after = as_request(
+            {**options, "each_outage": each_outage, "dry_run": dry_run, "long_outage": True}, RestoreRequest
+        )
+        request = as_request({**options, "dry_run": dry_run}, Request)
+        if not (after.outage or each_outage):
+            return pipeline.reconfigure(net_or_path, request, _OBJECTIVES.get(request.objective))
+        if request.objective != "loss":
+            own = f"--objective {request.objective}"
+            raise InputError(f"{own} is for the intact grid, so it cannot be used with --outage or --each-outage")
+        return (outage_table if each_outage else plan_after)(net_or_path, after)
 
 
 @overload
@@ -141,8 +152,10 @@ def restore(
     with running(options):
         faults = as_elements(outage)
         each_outage = each_outage or not faults
-        request = as_request({**options, "outage": faults, "each_outage": each_outage, "dry_run": dry_run})
-        return (outage_table if each_outage else plan_after)(net_or_path, request, quickest=True)
+        request = as_request(
+            {**options, "outage": faults, "each_outage": each_outage, "dry_run": dry_run}, RestoreRequest
+        )
+        return (outage_table if each_outage else plan_after)(net_or_path, request)
 
 
 @takes(INSPECT)
@@ -159,4 +172,6 @@ def inspect(net_or_path: Case, **options: Unpack[InspectOptions]) -> Inspection:
         InputError: A file, the grid or an option cannot be used as given.
     """
     with running(options):
-        return inspect_study(Study(net_or_path, as_request({**options, "method": "anneal", "no_limits": True})))
+        return inspect_study(
+            Study(net_or_path, as_request({**options, "method": "anneal", "no_limits": True}, Request))
+        )

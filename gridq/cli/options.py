@@ -18,6 +18,7 @@ Command = Callable[..., Any]
 # The headings of --help, in order, and the flags under each. Any other flag comes first, under "Options".
 GROUPS = {
     "Switches": "--switchable --lock --max-actions --action-cost",
+    "Steps": "--steps --at --cold-load --generation-stays",
     "Limits": "--vmin --vmax --max-loading --rating --no-limits",
     "Power flow": "--model --run-controllers --q-limits",
     "Failure data": "--switching-hours --line-failures --line-repair-hours --trafo-failures --trafo-repair-hours "

@@ -12,7 +12,7 @@ from gridq.grid.model import Grid
 from gridq.support.arrays import Bools, Floats, ReadOnlyArrays
 
 DEFAULT_VMIN_PU, DEFAULT_VMAX_PU, DEFAULT_LOADING_PERCENT = 0.9, 1.1, 100.0
-MARGIN_PU, MARGIN_POINTS = 0.005, 1.0  # by which an outage must worsen what is violated as given, to count
+OUTAGE_MARGINS = 0.005, 1.0  # in pu and in points: by how much a screened outage must worsen a violation to count
 _PAST_CURE = 1.1  # times its limit
 TOLERANCE = 1e-8  # relative: a source that stands exactly on its limit is within it
 

@@ -18,6 +18,7 @@ from gridq.support.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays,
 from gridq.support.graphs import Tree, components, edges_at, grouped
 
 TRANSFORMERS = ("trafo", "trafo3w")
+LEVEL_RATIO = 1.2  # between nominal voltages: above it, a transformer is no mere regulator
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +126,10 @@ class Injections(Elements):
     priority: Floats  # higher is restored first; 0 where none is given
     customers: Floats  # NaN where none are given
 
+    @cached_property
+    def is_generator(self) -> Bools:
+        return np.isin(self.table, ("sgen", "gen", "asymmetric_sgen"))
+
 
 @dataclass(frozen=True, eq=False)
 class Regulators(Elements):
@@ -190,6 +195,7 @@ class Grid:
     warnings: tuple[str, ...]  # those, and on what it holds
     approximate: bool = False  # the exact engine knows more than these arrays, such as controllers that act
     holds_q_limits: bool = False
+    drawn_mw: Floats | None = None  # by injection: what `load_mw` counts in place of the file's demands
 
     @cached_property
     def _cut_matrix(self) -> sparse.csr_array:
@@ -381,6 +387,6 @@ class Grid:
     def load_mw(self) -> Floats:
         """What each bus's consumers draw, not netted against its generation."""
         injections = self.injections
-        consumes = ~np.isin(injections.table, ("sgen", "gen", "asymmetric_sgen", "dcline"))
-        drawn = np.maximum(injections.demand_mva.real, 0) * consumes
+        drawn = np.maximum(injections.demand_mva.real if self.drawn_mw is None else self.drawn_mw, 0)
+        drawn *= ~injections.is_generator & (injections.table != "dcline")
         return np.bincount(injections.bus, drawn, len(self.buses)).astype(float)

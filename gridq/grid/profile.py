@@ -13,6 +13,7 @@ from gridq.support.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays
 
 MOST_EXACT_PERIODS = 24
 _MOST_COMPONENTS = 6
+_TRIFLE_MW = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,11 @@ class Periods(ReadOnlyArrays):
 
     def __len__(self) -> int:
         return len(self.weight)
+
+    def also_checking(self, loads_mva: Complexes, in_file_mva: Complexes) -> Periods:
+        """With one more, which takes no time."""
+        own = in_file_mva[None] if self.loads_mva is None else self.loads_mva
+        return Periods(np.vstack([own, loads_mva]), np.append(self.weight, 0), np.append(self.checked, True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +103,12 @@ class Profile(ReadOnlyArrays):
 
     def loads_mva(self, periods: Ints | slice) -> Complexes:
         return self._loads_mva(self.values[periods])
+
+    def drawn_mw(self, period: int) -> Floats:
+        """By injection. One that draws nothing just then, but does at other times, still counts for a trifle."""
+        p, unit_mw = self.column[:, 0], self.unit_mva.real
+        ever_mw = np.maximum(self.values.max(axis=0)[p] * unit_mw, self.values.min(axis=0)[p] * unit_mw)
+        return np.maximum(self.values[period, p] * unit_mw, _TRIFLE_MW * (ever_mw > 0))
 
     def _loads_mva(self, values: Floats) -> Complexes:
         p, q = values[:, self.column[:, 0]], values[:, self.column[:, 1]]

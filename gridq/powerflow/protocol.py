@@ -87,8 +87,8 @@ class Flows:
         return Place(grid.branches if kind == "overload" else grid.buses, position)
 
     def across_pu(self, grid: Grid, row: int, branch: int) -> Complexes:
-        """The voltages at the two ends of a branch, on the phase where they differ most."""
-        return self.voltage_pu[row, grid.branches.ends[branch]]
+        """The voltages at the two ends of a branch, as end 1 sees them, on the phase where they differ most."""
+        return self.voltage_pu[row, grid.branches.ends[branch]] / [grid.branches.ratio[branch], 1]
 
     def take(self, rows: slice | list[int]) -> Self:
         return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})

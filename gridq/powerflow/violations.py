@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridq.grid.limits import MARGIN_POINTS, MARGIN_PU, TOLERANCE, Limits
+from gridq.grid.limits import TOLERANCE, Limits
 from gridq.grid.model import Grid
 from gridq.powerflow.protocol import EVERYWHERE, Flows, Patch
 from gridq.support.arrays import Floats
+
+_WORSE = 1e-4  # relative to a limit: by how much switching must worsen a violation to count
 
 
 @dataclass(frozen=True)
@@ -52,15 +55,22 @@ def worst_excess(grid: Grid, limits: Limits, flows: Flows) -> Floats:
     return np.where(flows.converged, worst * (worst > TOLERANCE), np.inf)
 
 
-def beyond(grid: Grid, limits: Limits, base: Flows) -> Limits:
-    """The limits that only new violations pass: those that `base` violates are moved just past it."""
-    (low, high), loading = (each[0] for each in base.vm_range_pu()), base.loading_percent(grid)[0]
-    return Limits(
-        np.where(low < limits.vmin_pu - 1e-8, low - MARGIN_PU, limits.vmin_pu),
-        np.where(high > limits.vmax_pu + 1e-8, high + MARGIN_PU, limits.vmax_pu),
-        np.where(loading > limits.loading_percent, loading + MARGIN_POINTS, limits.loading_percent),
-        limits.excused,
-    )
+def no_worse(grid: Grid, limits: Limits, before: Iterable[Flows], margins: tuple[float, float] | None = None) -> Limits:
+    """The one rule for what is violated already: each such limit moves just past its worst in these flows.
+
+    That is element by element, so an overload in one place has no say in another. `margins` are in pu and in points.
+    """
+    share, vmin, vmax, most = max(_WORSE, limits.grain), limits.vmin_pu, limits.vmax_pu, limits.loading_percent
+    margin_pu, margin_points = margins or (share, share * np.where(np.isfinite(most), most, 0))
+    for flows in before:
+        (low, high), loading = flows.vm_range_pu(), flows.loading_percent(grid)
+        under, over, full = (
+            (each > TOLERANCE) & flows.converged[:, None] for each in excesses(grid, strictly(limits), flows)
+        )
+        vmin = np.minimum(vmin, np.where(under, low - margin_pu, np.inf).min(axis=0))
+        vmax = np.maximum(vmax, np.where(over, high + margin_pu, 0).max(axis=0))
+        most = np.maximum(most, np.where(full, loading + margin_points, 0).max(axis=0))
+    return Limits(vmin, vmax, most, np.zeros_like(limits.excused))
 
 
 def strictly(limits: Limits) -> Limits:
@@ -69,22 +79,25 @@ def strictly(limits: Limits) -> Limits:
 
 
 def violations(
-    grid: Grid, limits: Limits, flows: Flows, periods: list[int] | None = None, patch: Patch = EVERYWHERE
+    grid: Grid, limits: Limits, flows: Flows, periods: list[int] | None = None, beyond: Limits | None = None
 ) -> tuple[Violation, ...]:
-    """Each violated limit once, at its worst over the rows; the worst first."""
-    low, high = flows.vm_range_pu(patch.buses)
+    """Each violated limit once, at its worst over the rows; the worst first. With `beyond`, those past that too."""
+    low, high = flows.vm_range_pu()
     kinds = (
-        ("undervoltage", low, limits.vmin_pu, patch.buses),
-        ("overvoltage", high, limits.vmax_pu, patch.buses),
-        ("overload", flows.loading_percent(grid, patch.branches), limits.loading_percent, patch.branches),
+        ("undervoltage", low, limits.vmin_pu),
+        ("overvoltage", high, limits.vmax_pu),
+        ("overload", flows.loading_percent(grid), limits.loading_percent),
     )
+    own = excesses(grid, strictly(limits), flows)
     found = []
-    for (kind, values, limit, among), excess in zip(kinds, excesses(grid, strictly(limits), flows, patch), strict=True):
-        for column in np.flatnonzero(excess.max(axis=0) > TOLERANCE):
-            row, place = excess[:, column].argmax(), column if isinstance(among, slice) else among[column]
-            elements, own, phase = flows.place_of(grid, kind, int(row), int(place))
-            element = str(elements.table[own]), int(elements.index[own]), elements.name[own]
-            figures = float(values[row, column]), float(limit[place]), float(excess[row, column])
+    for (kind, values, limit), excess, past in zip(
+        kinds, own, excesses(grid, beyond, flows) if beyond else own, strict=True
+    ):
+        for column in np.flatnonzero(past.max(axis=0) > TOLERANCE):
+            row = excess[:, column].argmax()
+            elements, place, phase = flows.place_of(grid, kind, int(row), int(column))
+            element = str(elements.table[place]), int(elements.index[place]), elements.name[place]
+            figures = float(values[row, column]), float(limit[column]), float(excess[row, column])
             found.append(Violation(*element, kind, *figures, None if periods is None else periods[row] + 1, phase))
     worst_first = sorted(found, key=lambda violation: -violation.excess)
     # The windings of a three-winding transformer are one element.

@@ -1,14 +1,15 @@
-"""Ranks states by AC power flow: limits first, then supply, then any other objective, then losses."""
+"""Ranks states by AC power flow: limits first, then supply, then actions or any other objective, then losses."""
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridq.grid.limits import Limits
+from gridq.grid.model import Grid
 from gridq.grid.profile import Periods
 from gridq.powerflow.choice import affordable_flows
 from gridq.powerflow.protocol import Flows, PowerFlow, Status
@@ -17,53 +18,57 @@ from gridq.radial.objective import Objective
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 from gridq.switching.operable import Switching
+from gridq.switching.ordering import Orders
 
 DARK_BUS_MW = 1e-6  # so that a bus without load is restored too
 
 
 class Score(NamedTuple):
-    """Lower is better, field by field. The first four are rounded, so that noise does not break a tie."""
+    """Lower is better, field by field. All but the last are rounded, so that noise does not break a tie."""
 
     violation: float  # the worst, relative to its limit; infinite without a power flow
     all_violations: float  # their sum, in a restoration: no load is picked up at the price of a lesser violation
     dark_mw: float
+    actions: float  # 0 unless the fewest are sought
     aim: float  # the value of the objective; 0 if there is none but the losses
     cost_kw: float
     loss_kw: float  # the mean over the periods
 
+    @property
+    def supply(self) -> tuple[float, ...]:
+        """How well the load is served."""
+        return self.violation, self.all_violations, self.dark_mw
 
-UNUSABLE = Score(np.inf, np.inf, np.inf, np.inf, np.inf, np.inf)
+    @property
+    def before_losses(self) -> tuple[float, ...]:
+        return *self.supply, self.actions, self.aim
 
 
+UNUSABLE = Score(*[np.inf] * len(Score._fields))
+
+
+@dataclass(eq=False)
 class Judge:
-    def __init__(
-        self,
-        switching: Switching,
-        flow: PowerFlow,
-        limits: Limits,
-        periods: Periods,
-        max_actions: int | None,
-        restorable: Bools,
-        action_cost_kw: float = 0.0,
-    ) -> None:
-        self.switching, self.flow, self.limits, self.periods = switching, flow, limits, periods
-        self.max_actions, self.restorable, self.action_cost_kw = max_actions, restorable, action_cost_kw
-        self.grid = switching.grid
-        self.objective: Objective | None = None
-        self.watch: Callable[[Score], None] | None = None  # hears the best score of each batch
-        self.failures: dict[str, str] = {}  # the first state of each kind that the engine could not take, and why
-        self._scores: dict[bytes, Score] = {}
-        self._latest: tuple[bytes, Flows] | None = None
+    """A copy by `dataclasses.replace` starts afresh."""
 
-    def using(self, flow: PowerFlow) -> Judge:
-        other = copy.copy(self)
-        other.flow, other.failures, other._scores, other._latest = flow, {}, {}, None
-        return other
+    switching: Switching
+    flow: PowerFlow
+    limits: Limits
+    periods: Periods
+    orders: Orders
+    max_actions: int | None
+    restorable: Bools
+    action_cost_kw: float = 0.0
+    objective: Objective | None = None
+    by_actions: bool = False  # the fewest actions come before losses, and a bus without load is worth none
+    watch: Callable[[Score], None] | None = field(default=None, init=False)  # hears the best score of each batch
+    failures: dict[str, str] = field(default_factory=dict, init=False)  # states that the engine could not take, and why
+    _scores: dict[bytes, Score] = field(default_factory=dict, init=False)
+    _latest: tuple[bytes, Flows] | None = field(default=None, init=False)
 
-    def but(self, **changes: Any) -> Judge:
-        other = self.using(self.flow)
-        vars(other).update(changes, watch=None)
-        return other
+    @property
+    def grid(self) -> Grid:
+        return self.switching.grid
 
     def cost_kw(self, loss_kw: Any, states: Bools) -> Any:
         """With the price of the actions. Even without one, of two equal plans the shorter wins."""
@@ -122,6 +127,25 @@ class Judge:
         scores = self.scores(states, deadline)
         return [states[position] for position in sorted(range(len(states)), key=scores.__getitem__)]
 
+    def safe_score(self, state: Bools) -> Score:
+        """Unusable without a safe order. The actions of any detour count."""
+        score = self.score(state)
+        if score is UNUSABLE or self.orders.any_will_do:
+            return score
+        if (order := self.orders.to(state)) is None:
+            return UNUSABLE
+        return score._replace(actions=len(order)) if self.by_actions else score
+
+    def best_safe(self, states: Sequence[Bools], to_beat: Score = UNUSABLE) -> Bools | None:
+        """Orders are looked for best first, and only for states that may win."""
+        best = None
+        for state in self.ranked(states):
+            if self.score(state) >= to_beat:
+                break
+            if (score := self.safe_score(state)) < to_beat:
+                best, to_beat = state, score
+        return best
+
     def _score(self, states: Bools) -> list[Score]:
         flows, shape = self._solve(states), (len(states), len(self.periods))
         for row in np.flatnonzero(flows.status == Status.FAILED):
@@ -135,12 +159,12 @@ class Judge:
             excess = sum(np.maximum(excess, 0).sum(axis=1) for excess in excesses(self.grid, self.limits, flows))
             total = np.reshape(excess, shape)[:, checked].sum(axis=1) * (worst > 0)
             dark = ~flows.supplied[:: len(self.periods)] & self.restorable
-            dark_mw = dark @ (self.grid.load_mw + DARK_BUS_MW)
+            dark_mw = dark @ (self.grid.load_mw + DARK_BUS_MW * (not self.by_actions))
         cost_kw = self.cost_kw(loss_kw, states)
         aim = np.zeros(len(states))
         if self.objective:
             aim = self.objective.rounded(self.objective.values(states, flows, self.periods))
-        rows = np.column_stack(
-            [self.limits.rounded(worst), total.round(5), dark_mw.round(8), aim, cost_kw.round(9), loss_kw]
-        )
+        supply = self.limits.rounded(worst), total.round(5), dark_mw.round(8)
+        actions = self.switching.actions(states) * self.by_actions
+        rows = np.column_stack([*supply, actions, aim, cost_kw.round(9), loss_kw])
         return [Score(*row) if np.isfinite(row[-1]) else UNUSABLE for row in rows.tolist()]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from heapq import nlargest
 from operator import itemgetter
 
@@ -20,43 +18,32 @@ _NODE_STEPS_PER_CHOICE = 50_000
 
 Edges = tuple[int, ...]  # a tie to close, then any edge to open
 Merit = tuple[float, float, float]  # after a move: the worst violation, and the change in dark load and in loss
-Sequencer = Callable[[Problem, Bools, Bools], list[Edges]]
 
 
-@dataclass(frozen=True)
-class Move:
-    """Devices to operate one after another. The supplied grid has no more loops after a move than before."""
-
-    purpose: str
-    devices: tuple[int, ...]
-    optional: bool = False
-
-
-def order_moves(problem: Problem, start: Bools, final: Bools, sequence: Sequencer) -> list[Move]:
-    """Open what is meshed or dark first; then restore and transfer, as `sequence` says; last, move open ends."""
+def useful_order(problem: Problem, start: Bools, final: Bools) -> dict[int, str]:
+    """The devices in turn, with their purposes. What is meshed or dark opens first, and open ends move last."""
     network, switching = problem.network, problem.network.switching
-    changed = np.flatnonzero(final != start)
+    changed, off_load_only = np.flatnonzero(final != start), switching.grid.devices.off_load_only
     on_branch: dict[int, list[int]] = {}
-    for device in sorted(changed.tolist(), key=lambda device: not final[device]):  # close before opening
+    # A branch closes before it opens, and its disconnectors move while its other switches are open.
+    for device in sorted(changed.tolist(), key=lambda each: (not final[each], final[each] ^ off_load_only[each])):
         on_branch.setdefault(int(switching.branch_of[device]), []).append(device)
 
-    def devices(*edges: int) -> tuple[int, ...]:
-        return tuple(device for edge in edges for device in on_branch.pop(int(network.branch[edge])))
+    def devices(*edges: int) -> list[int]:
+        return [device for edge in edges for device in on_branch.pop(int(network.branch[edge]))]
 
     closed, target = network.closed(start), network.closed(final)
     # The way to a bus that stays dark must never be closed, not even for a moment.
-    moves = [
-        Move("restore", tuple(on_branch.pop(each)[::-1])) for each in network.boundary.tolist() if each in on_branch
-    ]
+    order = {device: "restore" for each in network.boundary.tolist() for device in on_branch.pop(each, [])[::-1]}
     live = network.tree(closed).reached[network.ends[:, 0]]
     keep = np.concatenate([np.flatnonzero(closed & target), np.flatnonzero(closed & ~target & live)])
     for edge in np.flatnonzero(closed & ~spanning_forest(network.nodes, network.rooted_ends, keep)).tolist():
-        moves.append(Move("make_radial" if live[edge] else "restore", devices(edge)))
+        order |= dict.fromkeys(devices(edge), "make_radial" if live[edge] else "restore")
         closed[edge] = False
-    for edges in sequence(problem, closed, target):
-        moves.append(Move("restore" if len(edges) == 1 else "transfer", devices(*edges)))
+    for edges in most_useful_first(problem, closed, target):
+        order |= dict.fromkeys(devices(*edges), "restore" if len(edges) == 1 else "transfer")
     # A line that stays open carries no load, so its open end moves without ever closing a loop.
-    return moves + [Move("transfer", tuple(each[::-1])) for each in on_branch.values()]
+    return order | {device: "transfer" for each in on_branch.values() for device in each[::-1]}
 
 
 def next_moves(network: Network, tree: Tree, closed: Bools, tie: int, target: Bools) -> list[Edges]:

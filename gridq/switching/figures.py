@@ -3,31 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
-from gridq.grid.limits import TOLERANCE, Limits
-from gridq.grid.model import Grid
+from gridq.grid.limits import TOLERANCE
 from gridq.grid.profile import MOST_EXACT_PERIODS, Profile
 from gridq.powerflow.protocol import Flows, PowerFlow, flows_per_batch
 from gridq.powerflow.reactive import past_q_limits
 from gridq.powerflow.violations import Violation, excesses, extremes, extremes_at, violations, worst_excess
 from gridq.support.arrays import Bools, Floats
 from gridq.support.results import known
+from gridq.switching.study import Study
 
 _MOST_RECOMPUTED_PERIODS = 6
-
-
-class Study(Protocol):
-    @property
-    def grid(self) -> Grid: ...
-    @property
-    def limits(self) -> Limits: ...
-    @property
-    def profile(self) -> Profile | None: ...
-    @property
-    def fast(self) -> PowerFlow: ...
 
 
 @dataclass(frozen=True)

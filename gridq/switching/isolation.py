@@ -1,33 +1,38 @@
-"""Isolating a faulted element with the switches that exist."""
+"""Isolating an element: opening the switches round its section."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from dataclasses import dataclass
-from functools import lru_cache
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridq.errors import InputError
 from gridq.grid.model import Grid
-from gridq.support.arrays import Bools, Ints
-from gridq.support.graphs import incidence
+from gridq.support.arrays import Bools
+from gridq.switching.switchgear import Switchgear
 
 OUTAGE_TABLES = ("line", "trafo", "trafo3w", "impedance")
 
 
 @dataclass(frozen=True, eq=False)
 class Isolation:
-    faults: tuple[int, ...]  # devices: the flags of the faulted elements
-    state: Bools
-    opened: tuple[int, ...]  # the devices that an operator opens
-    tripped: tuple[int, ...]  # the flags of elements that have no switch, and are assumed to have their own breaker
+    faults: tuple[int, ...]  # devices: the flags of the elements that must be dead
+    state: Bools  # once it is done
     held: Bools  # the devices that must then stay as they are
     zone: Bools  # the buses that no switch parts from a fault
+    opened: tuple[int, ...] = ()  # the devices that an operator opens
+    assumed: tuple[int, ...] = ()  # edges of the switchgear: the breakers that are opened too, but not in the file
+    also_out: tuple[int, ...] = ()  # the flags that stand for those, where they are no faults
 
     @classmethod
     def of_nothing(cls, grid: Grid) -> Isolation:
-        return cls((), grid.devices.closed, (), (), np.zeros(len(grid.devices), bool), np.zeros(len(grid.buses), bool))
+        return cls((), grid.devices.closed, np.zeros(len(grid.devices), bool), np.zeros(len(grid.buses), bool))
+
+    @property
+    def out(self) -> tuple[int, ...]:
+        return *self.faults, *self.also_out
 
     @property
     def section(self) -> tuple[int, ...]:
@@ -35,76 +40,59 @@ class Isolation:
         return *np.flatnonzero(self.held).tolist(), -1, *sorted(self.opened)
 
 
-@lru_cache(maxsize=1)
-def _wiring(grid: Grid) -> tuple[dict[tuple[int, int], list[int]], dict[int, int], Ints, Ints]:
-    """The switches at each branch end, each branch's flag, and the branches at each bus."""
-    switches, flag = defaultdict(list), {}
-    for device, branch, end in grid.devices.cuts.tolist():
-        if grid.devices.is_switch[device]:
-            switches[branch, end].append(device)
-        else:
-            flag[branch] = device
-    return switches, flag, *incidence(len(grid.buses), grid.branches.ends)
+def isolate(
+    gear: Switchgear, faults: Sequence[int], locked: Bools, refuse_locked: bool = False, state: Bools | None = None
+) -> Isolation:
+    """Spread out from the faults, and open the first device met in each direction; by default from the file's state.
 
-
-def isolate(grid: Grid, faults: list[int], operable: Bools, locked: Bools, refuse_locked: bool) -> Isolation:
-    """Spread out from the faults, and open the first device met in each direction.
-
-    A fault stops at a transformer and at a source's bus even without a switch. A locked device is an error with
-    `refuse_locked`; otherwise the fault spreads past it.
+    A locked device is an error with `refuse_locked`; otherwise the fault spreads past it, short of a source.
     """
-    devices, branches = grid.devices, grid.branches
-    state, connected = devices.closed.copy(), grid.connected(devices.closed)
-    switches, flag, first, at_bus = _wiring(grid)
-    zone, inside = np.zeros(len(grid.buses), bool), np.zeros(len(branches), bool)
-    opened: list[int] = []
-    tripped: list[int] = []
+    grid, devices = gear.grid, gear.grid.devices
+    state = (devices.closed if state is None else state).copy()
+    joined, inside = gear.joined(state), np.zeros(gear.nodes, bool)
 
-    def check_free(device: int) -> bool:
+    def free(device: int) -> bool:
         if locked[device] and refuse_locked:
-            outage = f"the outage of {devices.labels(faults)}"
+            outage = f"the outage of {devices.labels(list(faults))}"
             raise InputError(f"{grid.origin}: {devices.mention(device)} is locked, but {outage} must open it")
         return not locked[device]
 
-    def cut(branch: int, end: int) -> bool:
-        """Whether this end is open, or can be opened."""
-        own = [flag[branch]] if branch in flag and operable[flag[branch]] else []
-        if not connected[branch, end] or any(device in opened for device in (*switches[branch, end], *own)):
-            return True
-        device = next((device for device in (*switches[branch, end], *own) if check_free(device)), None)
-        if device is not None:
-            opened.append(device)
-        return device is not None
-
-    def trip(branch: int) -> None:
-        if branch in flag and flag[branch] not in (*tripped, *faults):
-            check_free(flag[branch])
-            tripped.append(flag[branch])
-
-    waiting = devices.cuts[np.isin(devices.cuts[:, 0], faults), 1].tolist()
     for fault in faults:
         if devices.closed[fault]:
-            check_free(fault)
+            free(fault)
+    border: dict[int, int] = {}  # by edge: the device that opens it
+    waiting = deque(gear.node_of(np.unique(grid.cuts_of(list(faults))[:, 1])).tolist())
     while waiting:
-        if inside[branch := waiting.pop()]:
+        if inside[node := waiting.popleft()]:
             continue
-        inside[branch] = True
-        for end, bus in enumerate(branches.ends[branch]):
-            if zone[bus] or cut(branch, end):
+        inside[node] = True
+        for edge in gear.edges_at(node):
+            if not joined[edge] or inside[beyond := gear.ends[edge].sum() - node]:
                 continue
-            if branches.table[branch] in ("trafo", "trafo3w") or bus in grid.sources.bus:
-                trip(branch)
-                if branch not in flag:  # a locked coupler has no other way to part from the source
-                    opened.extend(switches[branch, end])
-                continue
-            zone[bus] = True
-            for other in at_bus[first[bus] : first[bus + 1]].tolist():
-                if not inside[other] and not cut(other, int(branches.ends[other, 1] == bus)):
-                    waiting.append(other)
+            openers = gear.openers(edge) if gear.stops(edge, node) else []
+            if chosen := [each for each in openers if free(each)] or openers * bool(gear.at_source[edge]):
+                border[edge] = chosen[0]
+            else:
+                waiting.append(beyond)
 
-    opened = grid.with_banks(opened)
-    tripped = [each for each in grid.with_banks([*tripped, *faults]) if each not in (*opened, *faults)]
-    state[[*faults, *opened, *tripped]] = False
+    border = {edge: device for edge, device in border.items() if not inside[gear.ends[edge]].all()}
+    assumed = [edge for edge in border if gear.assumed[edge]]
+    opened = grid.with_banks(list(dict.fromkeys(each for edge, each in border.items() if edge not in assumed)))
+    opened.sort(key=lambda device: bool(devices.off_load_only[device]))
+    out = grid.with_banks(list(dict.fromkeys([*faults, *(border[edge] for edge in assumed)])))
+    state[[*opened, *out]] = False
+    touched = inside[gear.node_of(np.arange(len(grid.branches)))] | inside[1 + grid.branches.ends].any(axis=1)
     held = np.zeros(len(devices), bool)
-    held[devices.cuts[(inside | zone[branches.ends].any(axis=1))[devices.cuts[:, 1]], 0]] = True
-    return Isolation(tuple(faults), state, tuple(opened), tuple(tripped), held, zone)
+    held[devices.cuts[touched[devices.cuts[:, 1]], 0]] = True
+    also_out = tuple(each for each in out if each not in (*faults, *opened))
+    return Isolation(
+        tuple(faults), state, held, inside[1 : 1 + len(grid.buses)], tuple(opened), tuple(assumed), also_out
+    )
+
+
+def held_out(gear: Switchgear) -> Isolation:
+    """What earlier plans have isolated. The open devices round it stay open."""
+    devices = gear.grid.devices
+    out, nothing = np.flatnonzero(devices.held_out).tolist(), np.zeros(len(devices), bool)
+    found = isolate(gear, out, nothing, state=devices.closed | devices.held_out)
+    return replace(found, state=devices.closed, held=found.held & ~devices.closed, opened=())

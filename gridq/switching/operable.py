@@ -69,8 +69,9 @@ class Switching(ReadOnlyArrays):
 
     @cached_property
     def _openers(self) -> Bools:
-        """The devices that open their branch: one of several in series, and all of a bank."""
+        """The devices that open their branch: all of a bank, and of several in series one that can break load."""
         devices = np.flatnonzero(self.operable)
+        devices = devices[np.argsort(self.grid.devices.off_load_only[devices], kind="stable")]
         if not self.grid.has_banks:
             devices = devices[np.unique(self.branch_of[devices], return_index=True)[1]]
         return np.isin(np.arange(len(self.base)), devices)
@@ -93,10 +94,11 @@ class Switching(ReadOnlyArrays):
         state = self.base | (self.operable & (changed & conducting)[self.branch_of])
         return state & ~(self._openers & (changed & ~conducting)[self.branch_of])
 
-    def closed(self, state: Bools, branch: int) -> Bools:
+    def exchanged(self, state: Bools, tie: int, branch: int, every_end: bool = False) -> list[Bools]:
+        """The move to a neighbouring tree: the tie is closed, and a branch of its loop opened, as by `openings`."""
         state = state.copy()
-        state[self._devices_on[branch]] = True
-        return state
+        state[self._devices_on[tie]] = True
+        return self.openings(state, branch, every_end)
 
     def openings(self, state: Bools, branch: int, every_end: bool = False) -> list[Bools]:
         """This state with the branch open, at every end or in each way that differs electrically; cheapest first."""
@@ -107,7 +109,8 @@ class Switching(ReadOnlyArrays):
         ways = [] if self.conducting[branch] else [base]
         # A line that is open at both ends, or out of service, is not energised merely for its charging.
         if (~base).sum() <= 1 and base[~self.grid.devices.is_switch[devices]].all():
-            ways += [way for way in ~np.eye(len(devices), dtype=bool) if (way != base).any()]
+            fit = ~self.grid.devices.off_load_only[devices] | self._openers[devices]
+            ways += [way for way in ~np.eye(len(devices), dtype=bool)[fit] if (way != base).any()]
         states = np.repeat(state[None], len(ways), axis=0)
         states[:, devices] = ways
         return list(states if charged or every_end else states[:1])
@@ -119,7 +122,7 @@ class Switching(ReadOnlyArrays):
 def resolve_mode(grid: Grid, mode: str) -> str:
     if mode != "auto":
         return mode
-    has_switches = (grid.has_switch & (grid.branches.table == "line")).any()
+    has_switches = (grid.has_switch & np.isin(grid.branches.table, ("line", "switch"))).any()
     return "switches" if has_switches else "all"
 
 

@@ -2,24 +2,25 @@
 
 A *zone* is all that the same breakers and fuses protect: a fault takes its whole zone away, until switching is done.
 A *section* is all that the same switches isolate: a fault takes its section away until the repair.
+
+The switches are the file's. A breaker is assumed only where nothing else could part a branch from a source, or a
+transformer from a busbar that has several other ways. A terminal node, which only joins it to couplers, is no busbar.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import pandapower as pp
-import pandas as pd
 
 from gridq.grid.caveats import Caveat
-from gridq.grid.model import TRANSFORMERS, Grid
+from gridq.grid.model import LEVEL_RATIO, TRANSFORMERS, Grid
 from gridq.support.arrays import Bools, Ints
-from gridq.support.graphs import components
+from gridq.support.graphs import components, grouped, incidence
 from gridq.switching.cuts import Cuts
 from gridq.switching.operable import operable_devices, resolve_mode
-
-_CLEARING = ("cb", "fuse", "breaker", "recloser")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Switchgear:
     parts: Bools  # by edge: it can be opened
     clears: Bools  # by edge: it opens by itself for a fault
     breaker: Ints  # by edge: the device that does so; -1 for none, or one that is assumed
+    assumed: Bools  # by edge: a breaker that is no device of the file
+    by_flag: Bools  # [branch, 2]: the ends that the branch's `in_service` flag stands for a switch at
     operable: Bools  # by device
     warnings: tuple[str, ...]
 
@@ -56,33 +59,100 @@ class Switchgear:
         """The same, if no tie may be closed."""
         return Cuts.of(self.nodes, self.ends, self.joined(state), self.parts)
 
+    @cached_property
+    def at_source(self) -> Bools:
+        """By edge."""
+        return np.isin(self.ends[:, 0], 1 + self.grid.sources.bus)
 
-def make_switchgear(net: pp.pandapowerNet, grid: Grid, mode: str) -> Switchgear:
+    @cached_property
+    def _at_node(self) -> tuple[Ints, Ints]:
+        return incidence(self.nodes, self.ends)
+
+    def edges_at(self, node: int) -> list[int]:
+        first, edges = self._at_node
+        return edges[first[node] : first[node + 1]].tolist()
+
+    @cached_property
+    def _cuts_at(self) -> tuple[Ints, Ints]:
+        return grouped(len(self.ends), 2 * self.grid.devices.cuts[:, 1] + self.grid.devices.cuts[:, 2])
+
+    def openers(self, edge: int) -> list[int]:
+        """The devices that can open it: its switches, and then any flag that stands for one."""
+        (first, rows), devices = self._cuts_at, self.grid.devices
+        found = devices.cuts[rows[first[edge] : first[edge + 1]], 0].tolist()
+        return [each for each in found if devices.is_switch[each] or self.by_flag.flat[edge]]
+
+    def stops(self, edge: int, coming_from: int) -> bool:
+        """Whether an isolation ends here. From the busbar's side, a breaker is assumed only to save load behind it."""
+        if not self.assumed[edge] or coming_from != self.ends[edge, 0]:
+            return bool(self.parts[edge])
+        return bool(self._worth_parting[self.ends[edge, 1]])
+
+    @cached_property
+    def _worth_parting(self) -> Bools:
+        """By node: its section has load, and a second way in."""
+        part = components(self.nodes, self.ends[~self.parts])
+        load_mw = np.bincount(part[1 : 1 + len(self.grid.buses)], self.grid.load_mw, self.nodes)
+        return np.asarray(
+            ((np.bincount(part[self.ends[self.parts]].ravel(), minlength=self.nodes) > 1) & (load_mw > 0))[part]
+        )
+
+    @cached_property
+    def _clearing(self) -> tuple[Ints, dict[int, list[int]]]:
+        zones, found = self.zones(closed := self.grid.devices.closed), defaultdict(list)
+        for edge in np.flatnonzero(self.clears & self.joined(closed)).tolist():
+            one, other = zones.part[self.ends[edge]].tolist()
+            for zone, beyond in ((one, other), (other, one)):
+                if zone != beyond and zones.above[zone] >= 0 and zones.above[beyond] != zone:
+                    found[zone].append(edge)
+        return zones.part, dict(found)
+
+    def tripping(self, branches: Ints) -> list[int]:
+        """The edges through which faults on these branches are fed, as the grid is given."""
+        zone, edges = self._clearing
+        return list(
+            dict.fromkeys(edge for each in zone[self.node_of(branches)].tolist() for edge in edges.get(each, ()))
+        )
+
+    def label(self, edge: int) -> str:
+        """Of what clears a fault there: a source, a switch, or the branch whose breaker is assumed."""
+        grid = self.grid
+        if edge >= 2 * len(grid.branches):
+            return grid.sources.label(edge - 2 * len(grid.branches))
+        return grid.devices.label(self.breaker[edge]) if self.breaker[edge] >= 0 else grid.branches.label(edge // 2)
+
+    def place(self, edge: int) -> str:
+        """Of an assumed breaker."""
+        branches = self.grid.branches
+        return f"{branches.describe(edge // 2)} at {self.grid.buses.describe(self.ends[edge, 0] - 1)}"
+
+
+def make_switchgear(grid: Grid, mode: str) -> Switchgear:
     devices, branches, sources = grid.devices, grid.branches, grid.sources
-    kinds = net.switch.get("type", pd.Series("", net.switch.index)).astype(str).str.strip().str.lower()
-    clearing = devices.is_switch & np.isin(devices.index, kinds.index[kinds.isin(_CLEARING)])
-    warnings: list[str] = []
-    if mode == "auto":
-        mode = "switches" if clearing.any() else resolve_mode(grid, mode)
+    mode, clearing, warnings = resolve_mode(grid, mode), devices.clears_faults, list[str]()
     operable = operable_devices(grid, mode) | (devices.is_switch & ~devices.barred)
 
     device, branch, end = devices.cuts.T
-    parts, breaker = np.zeros(branches.ends.shape, bool), np.full(branches.ends.shape, -1)
-    parts[branch[operable[device]], end[operable[device]]] = True
+    parts, by_flag = np.zeros((2, *branches.ends.shape), bool)
+    for ends, chosen in ((parts, operable[device]), (by_flag, (operable & ~devices.is_switch)[device])):
+        ends[branch[chosen], end[chosen]] = True
+    breaker = np.full(branches.ends.shape, -1)
     breaker[branch[clearing[device]], end[clearing[device]]] = device[clearing[device]]
-    clears = breaker >= 0
+    assumed = _needs_a_breaker(grid, mode) & ~parts
+    clears = (breaker >= 0) | assumed
     if mode == "all":
-        bare = ~parts.any(axis=1, keepdims=True) & np.isin(branches.table, TRANSFORMERS)[:, None]
-        parts |= bare & (grid.buses.table[branches.ends] == "bus")
         text = "Each line and transformer that has no switch is taken to have one at each end, and lines that are out"
         warnings.append(
             Caveat(f"{text} of service to be ties; --switchable switches does not.", "with assumed switches")
         )
         if not clearing.any():
-            clears = parts & _at_stations(grid)
+            clears |= parts & _at_stations(grid)
             warnings.append("No switch is of type CB or fuse, so a breaker is assumed where a feeder leaves a station.")
-    elif len(out := np.flatnonzero((devices.table == "line") & ~devices.closed & ~operable)):
+    elif len(out := np.flatnonzero((devices.table == "line") & ~devices.closed & ~devices.held_out & ~operable)):
         warnings.append(f"Out of service and left so: {devices.labels(out)}. --switchable all makes them ties.")
+    if mode != "all" and len(bare := np.flatnonzero(assumed.any(axis=1))):
+        text = f"No switch parts {branches.labels(bare)} from a source or a busbar, so a breaker is assumed there."
+        warnings.append(Caveat(text, "with assumed breakers"))
 
     nodes = 1 + len(grid.buses) + np.repeat(np.arange(len(branches)), 2)
     to_sources = np.column_stack([np.zeros_like(sources.bus), 1 + sources.bus])
@@ -91,12 +161,26 @@ def make_switchgear(net: pp.pandapowerNet, grid: Grid, mode: str) -> Switchgear:
         grid,
         mode,
         ends=np.vstack([np.column_stack([1 + branches.ends.ravel(), nodes]), to_sources]),
-        parts=np.append(parts | clears, always),
+        parts=np.append(parts | assumed, always),
         clears=np.append(clears, always),
         breaker=np.append(breaker, np.full(len(sources), -1)),
+        assumed=np.append(assumed, ~always),
+        by_flag=by_flag | assumed,
         operable=operable,
         warnings=tuple(warnings),
     )
+
+
+def _needs_a_breaker(grid: Grid, mode: str) -> Bools:
+    """[branch, 2]. Where all switches are assumed, so are those of a transformer that has none."""
+    branches, count = grid.branches, len(grid.buses)
+    ends, coupler, kv = branches.ends, branches.table == "switch", grid.buses.vn_kv[branches.ends]
+    ways, conductors = (np.bincount(each.ravel(), minlength=count) for each in (ends, ends[~coupler]))
+    terminal = (conductors == 1) & (ways > 1) & (np.bincount(grid.injections.bus, minlength=count) == 0)
+    is_level = (kv.max(axis=1) > LEVEL_RATIO * kv.min(axis=1)) | (branches.table == "trafo3w")
+    at_busbar = ((ways[ends] > 2) & is_level[:, None]) | (~grid.has_switch & (mode == "all"))[:, None]
+    at_busbar &= np.isin(branches.table, TRANSFORMERS)[:, None] & ~terminal[ends] & (grid.buses.table[ends] == "bus")
+    return np.asarray((at_busbar | np.isin(ends, grid.sources.bus)) & ~coupler[:, None])
 
 
 def _at_stations(grid: Grid) -> Bools:

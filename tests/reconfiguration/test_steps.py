@@ -4,10 +4,10 @@ import copy
 
 import numpy as np
 import pytest
+from gridq.radial.safe_order import checked_order
 
 from gridq.powerflow.compiled.flow import CompiledFlow
 from gridq.radial.request import Request
-from gridq.radial.safe_order import checked_order
 from gridq.radial.study import Study
 from gridq.support.graphs import spanning_forest
 from tests import oracle

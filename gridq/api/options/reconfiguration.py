@@ -21,8 +21,11 @@ from gridq.api.options.shared import (
 from gridq.grid.failures import Assumptions
 from gridq.grid.physics import MODELS, Physics
 from gridq.quantum.settings import QuantumSettings
-from gridq.radial.request import METHODS, OBJECTIVES, SWITCHABLE, Request
+from gridq.radial.request import METHODS
 from gridq.radial.scheme import ENCODINGS, MIXERS, STARTS
+from gridq.studies.reconfigure.request import OBJECTIVES, Request
+from gridq.studies.restore.request import Request as RestoreRequest
+from gridq.switching.request import STEPS, SWITCHABLE
 
 
 class Table(Protocol):
@@ -36,7 +39,7 @@ class Switches(TypedDict, total=False):
         str,
         Option(
             "What a plan may operate. switches: line and bus switches. all: those, and every other line by in_service. "
-            "auto: switches if any line has one, else all.",
+            "auto: switches if the file has any of those, else all.",
             choices=SWITCHABLE,
         ),
     ]
@@ -62,6 +65,28 @@ class Search(TypedDict, total=False):
         ),
     ]
     certify: Annotated[bool, Option("Bound the AC loss, not only the MDST+ model's.")]
+
+
+class Pickup(TypedDict, total=False):
+    cold_load: Annotated[float, Option("Load that has been dark draws this much more at first.", "FACTOR")]
+    generation_stays: Annotated[bool, Option("Count on the generation of an area that has been dark.")]
+
+
+class Steps(Pickup, total=False):
+    steps: Annotated[
+        str,
+        Option(
+            "safe: only plans whose every step is safe. interrupt: a transfer may open first. warn: choose by the "
+            "final state, and report unsafe steps.",
+            choices=STEPS,
+        ),
+    ]
+    at: Annotated[
+        str | None,
+        Option(
+            "The profile's period for the order: a timestamp or a row's number. Default: that of most load.", "TIME"
+        ),
+    ]
 
 
 class Aim(TypedDict, total=False):
@@ -113,6 +138,7 @@ class InspectOptions(Switches, Controls, Model, Common, total=False): ...
 
 class PlanOptions(
     Search,
+    Steps,
     Switches,
     Limits,
     Rating,
@@ -136,5 +162,7 @@ class RestoreOptions(PlanOptions, Level, total=False): ...
 
 
 INSPECT = keywords(InspectOptions, Request, Physics)
-RECONFIGURE = keywords(ReconfigureOptions, EachOutage, Dry, Request, Assumptions, Physics, QuantumSettings)
-RESTORE = keywords(RestoreOptions, RestoreSearch, EachOutage, Dry, Request, Physics, QuantumSettings)
+RECONFIGURE = keywords(
+    ReconfigureOptions, EachOutage, Dry, Request, RestoreRequest, Assumptions, Physics, QuantumSettings
+)
+RESTORE = keywords(RestoreOptions, RestoreSearch, EachOutage, Dry, RestoreRequest, Physics, QuantumSettings)

@@ -3,11 +3,12 @@
 from typing import Annotated, TypedDict
 
 from gridq.api.keywords import Option, keywords
+from gridq.api.options.reconfiguration import Pickup
 from gridq.api.options.shared import Common, Controls, Failures, Limits, Rating, Seed, TimeLimit
 from gridq.grid.failures import Assumptions
 from gridq.grid.physics import Physics
-from gridq.radial.request import SWITCHABLE
 from gridq.studies.reliability.request import Request
+from gridq.switching.request import SWITCHABLE
 
 
 class Study(TypedDict, total=False):
@@ -17,13 +18,13 @@ class Study(TypedDict, total=False):
         str,
         Option(
             "switches: only the file's switches isolate a fault. all: a line without any is taken to have them, and "
-            "one that is out of service is a tie. auto: all if there is no line switch, breaker or fuse.",
+            "one that is out of service is a tie. auto: all if there is no line switch or bus switch.",
             choices=SWITCHABLE,
         ),
     ]
 
 
-class ReliabilityOptions(Study, Failures, Limits, Rating, Controls, Seed, TimeLimit, Common, total=False): ...
+class ReliabilityOptions(Study, Pickup, Failures, Limits, Rating, Controls, Seed, TimeLimit, Common, total=False): ...
 
 
 RELIABILITY = keywords(ReliabilityOptions, Request, Assumptions, Physics)

@@ -2,7 +2,8 @@
 
 It takes the states by their number of actions: none, one, two and so on. Each is one move from an earlier one, and no
 edge is switched twice. A state within limits only picks up more load, and one outside them also transfers and sheds.
-That meets the best state, as long as every level fits its budget. Past that, the most promising states go on.
+One that has no safe order counts as outside. That meets the best state, as long as every level fits its budget.
+Past that, the most promising states go on.
 """
 
 from __future__ import annotations
@@ -13,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridq.radial.by_actions.moves import ALL, NONE, STRAINED, new_moves, weigh
+from gridq.radial.judge import Score
 from gridq.radial.problem import Problem
 from gridq.radial.sweep import Scratch, sweep_arrays
-from gridq.support.arrays import Bools, Floats, Ints
+from gridq.support.arrays import Bools, Floats
 from gridq.support.clock import Deadline
 
 _NODE_STEPS_PER_LEVEL = 150_000  # as nodes × periods × states
@@ -23,43 +25,26 @@ _FEWEST_STATES = 150  # a level's budget on the largest grids
 _SMALL_NODES = 40  # up to here every move is tried, however slight its effect, on a wider budget
 _PATIENCE = 2  # levels to go on for, once one was over budget and no more load is found
 _SWEEP_ERROR = 1e-4
+_MOST_ROUNDS = 8  # of states for the judge in one level, while none has a safe order
 _PRICES = (0.3, 1.0, 3.0, 10.0, 100.0)  # of a violation, in shares of the load to restore; each has its turn
 
 
-class Rank(NamedTuple):
-    """Lower is better, field by field."""
-
-    violation: float
-    all_violations: float
-    dark_mw: float
-    actions: int
-    loss_kw: float
-
-
 class Found(NamedTuple):
-    rank: Rank
+    rank: Score
     states: list[Bools]  # the best, then those that differ from it only in loss
     proved: bool  # it met every state that could be better
     over_budget: bool
     blocked: Bools | None  # the state with more load that came nearest to the limits
 
 
-def rank_states(problem: Problem, states: list[Bools]) -> list[Rank]:
-    judge, grid = problem.judge, problem.judge.grid
-    return [
-        Rank(
-            *score[:2],
-            round(float(grid.load_mw[judge.restorable & ~grid.supplied(state)].sum()), 8),
-            int(judge.switching.actions(state)),
-            score.loss_kw,
-        )
-        for state, score in zip(states, judge.scores(states), strict=True)
-    ]
-
-
 def fewest_actions(problem: Problem, start: Bools, deadline: Deadline, free: Bools | None = None) -> Found:
     """From a forest of the problem's network, switching the `free` edges; by default all that can."""
+    assert problem.judge.by_actions
     return _Search(problem, start, problem.network.switchable if free is None else free).run(deadline)
+
+
+def _may_gain(best: Score, level: int) -> bool:
+    return bool(best.violation or best.dark_mw or level < best.actions)
 
 
 class _Search:
@@ -87,12 +72,12 @@ class _Search:
         self._complete, self._over_budget = True, False
 
     def run(self, deadline: Deadline) -> Found:
-        problem, most = self._problem, self._problem.judge.max_actions
-        best, states = rank_states(problem, [self._state])[0], [self._state]
-        self._levels[best.actions].append(self._start[None])
+        problem, judge, most = self._problem, self._problem.judge, self._problem.judge.max_actions
+        best, states = judge.safe_score(self._state), [self._state]
+        gained_at = int(judge.switching.actions(self._state))
+        self._levels[gained_at].append(self._start[None])
         blocked: list[tuple[float, float, Bools]] = []
-        gained_at = best.actions
-        while self._levels and (best.violation or best.dark_mw):
+        while self._levels and _may_gain(best, min(self._levels)):
             level = min(self._levels)
             if most is not None and level > most:
                 break
@@ -103,36 +88,54 @@ class _Search:
             figures = weigh(self._net, trees, self._scratch)
             figures[:, 2] = figures[:, 2].round(8)
             worst, _, dark_mw, _ = figures.T
-            outside, rows = worst > 0, self._hopeful(figures, best)
-            tried = [problem.network.state(trees[row]) for row in rows]
-            ranks = rank_states(problem, tried)
-            outside[rows] = [rank.violation > 0 for rank in ranks]
-            if ranks and min(ranks) < best:
+            outside = worst > 0
+            if found := self._best_of(trees, figures, best, outside):
                 # Shedding a little less is found at every level, and is better left to annealing.
-                shed = (self._start & ~problem.network.closed(tried[ranks.index(min(ranks))])).any()
-                best, gained_at = min(ranks), gained_at if shed and self._over_budget else level
-                states = [
-                    tried[row] for row in sorted(range(len(rows)), key=ranks.__getitem__) if ranks[row][:4] == best[:4]
-                ]
+                shed = (self._start & ~problem.network.closed(found[0])).any()
+                best, states = judge.safe_score(found[0]), found
+                gained_at = gained_at if shed and self._over_budget else level
             if len(rows := np.flatnonzero(outside & (dark_mw < best.dark_mw))):
                 nearest = rows[worst[rows].argmin()]
                 blocked.append((worst[nearest], dark_mw[nearest], trees[nearest]))
             if not self._over_budget:
                 gained_at = level
-            if (best.violation or best.dark_mw) and level < gained_at + _PATIENCE:
+            if _may_gain(best, level + 1) and level < gained_at + _PATIENCE:
                 self._expand(level, trees, figures, outside)
         fuller = min((each for each in blocked if each[1] < best.dark_mw), key=lambda each: each[:2], default=None)
         return Found(
             best, states, self._complete and self._exact, self._over_budget, fuller and problem.network.state(fuller[2])
         )
 
-    def _hopeful(self, figures: Floats, best: Rank) -> Ints:
-        """The rows for the judge: a few where the compiled flow is exact, and else as many as are cheap."""
-        worst, total, dark_mw, loss_mw = figures.T
-        slack, most = (_SWEEP_ERROR, 6) if self._exact else (np.inf, np.clip(self._problem.judge.batch_size, 16, 200))
-        hopeful = (worst <= best.violation + slack) & ((dark_mw < best.dark_mw) | (best.violation > 0))
+    def _best_of(self, trees: Bools, figures: Floats, best: Score, outside: Bools) -> list[Bools]:
+        """A state that beats `best`, then its equals but for loss. Marks as `outside` those that the judge refuses."""
+        judge, (worst, total, dark_mw, loss_mw) = self._problem.judge, figures.T
+        # The judge sees a few where the compiled flow is exact, and else as many as are cheap.
+        slack, most = (_SWEEP_ERROR, 6) if self._exact else (np.inf, int(np.clip(judge.batch_size, 16, 200)))
+        may_tie = best.actions > judge.switching.actions(self._problem.network.state(trees[0]))  # it has a detour
+        hopeful = (worst <= best.violation + slack) & ((dark_mw < best.dark_mw + 1e-9 * may_tie) | (best.violation > 0))
         order = np.lexsort((loss_mw, dark_mw, total.round(5), worst.round(6)))
-        return order[hopeful[order]][:most]
+        waiting, found = order[hopeful[order]], list[Bools]()
+        for rows in np.split(waiting, range(most, len(waiting), most))[:_MOST_ROUNDS]:
+            tried = [self._problem.network.state(trees[row]) for row in rows]
+            scores, winner = judge.scores(tried), judge.best_safe(tried, best)
+            if winner is not None:
+                best, standing = judge.safe_score(winner), judge.score(winner).before_losses
+                found = [
+                    winner,
+                    *(
+                        each
+                        for each in judge.ranked(tried)
+                        if each is not winner and judge.score(each).before_losses == standing
+                    ),
+                ]
+            refused = np.array(
+                [score < best and each is not winner for each, score in zip(tried, scores, strict=True)], bool
+            )
+            outside[rows] = refused | np.array([score.violation > 0 for score in scores], bool)
+            if not refused.any() or (winner is not None and judge.score(winner) == best):
+                return found
+        self._complete &= len(waiting) <= most * _MOST_ROUNDS
+        return found
 
     def _expand(self, level: int, trees: Bools, figures: Floats, outside: Bools) -> None:
         worst, total, dark_mw, loss_mw = figures.T

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridq.radial.by_actions.levels import Found, fewest_actions, rank_states
+from gridq.radial.by_actions.levels import Found, fewest_actions
 from gridq.radial.by_actions.moves import weigh
 from gridq.radial.mdst.annealing import cool
 from gridq.radial.problem import Problem
@@ -25,12 +25,13 @@ def best_restoration(problem: Problem, start: Bools, rng: np.random.Generator, d
     for guess in (_low_losses, _with_shedding):
         if not found.over_budget or not (found.rank.violation or found.rank.dark_mw) or deadline.expired():
             break
-        states = guess(problem, found.states[0], rng, deadline)
-        ranks = rank_states(problem, states)
-        if ranks and min(ranks) < found.rank:
-            best = states[ranks.index(min(ranks))]
-            pruned = fewest_actions(problem, start, deadline, problem.network.closed(best) != start)
-            rank, states = (pruned.rank, pruned.states) if pruned.rank <= min(ranks) else (min(ranks), [best])
+        judge = problem.judge
+        if (best := judge.best_safe(guess(problem, found.states[0], rng, deadline), found.rank)) is not None:
+            pruned, rank = (
+                fewest_actions(problem, start, deadline, problem.network.closed(best) != start),
+                judge.safe_score(best),
+            )
+            rank, states = (pruned.rank, pruned.states) if pruned.rank <= rank else (rank, [best])
             found = found._replace(rank=rank, states=states)
     return found
 

@@ -33,7 +33,7 @@ def polish(problem: Problem, state: Bools, deadline: Deadline) -> Bools:
         if better is state or deadline.expired():
             better = choose_ends(problem, better, deadline)
         old, new = judge.score(state), judge.score(better)
-        slight = new[:3] == old[:3] and new.cost_kw > old.cost_kw * (1 - 1e-5) and judge.batch_size < 100
+        slight = new.supply == old.supply and new.cost_kw > old.cost_kw * (1 - 1e-5) and judge.batch_size < 100
         if better is state or slight:
             return better if better is state else choose_ends(problem, better, deadline)
         state = better
@@ -82,7 +82,7 @@ def _exchanges(problem: Problem, state: Bools) -> list[Bools]:
     return [
         way
         for move in order[(affordable & promising)[order]][: max(8, problem.judge.batch_size // 2)]
-        for way in switching.openings(switching.closed(state, branch[moves.close[move]]), branch[moves.open[move]])
+        for way in switching.exchanged(state, branch[moves.close[move]], branch[moves.open[move]])
     ]
 
 

@@ -176,7 +176,7 @@ class _Search:
                 self._sample(model, windows, bool(whole))
                 yield
             after = judge.score(self._centre)
-            idle = idle + 1 if after[:3] == before[:3] and after.cost_kw >= before.cost_kw * (1 - 1e-5) else 0
+            idle = idle + 1 if after.supply == before.supply and after.cost_kw >= before.cost_kw * (1 - 1e-5) else 0
             done = idle == 3 or (whole and after.violation == 0 and not self._misled)
             if done or self._deadline.expired():
                 return

@@ -37,7 +37,7 @@ def search(scope: Scope, request: Request, backend: Backend | None, deadline: De
             best, outside = score, ", outside limits" * (score.violation > 0)
             log.info("best plan so far: %s kW%s", f"{score.loss_kw:,.3f}", outside, extra=BESIDE)
 
-    judge.watch = None if request.each_outage else announce
+    judge.watch = None if request.is_one_of_many else announce
     try:
         return _attempts(scope, request, backend, deadline)
     finally:
@@ -75,6 +75,6 @@ def _attempts(scope: Scope, request: Request, backend: Backend | None, deadline:
     if request.method != "auto":
         return [first, replace(attempt("mip", seeded), competes=False)]
     # HiGHS and the simulator both release the interpreter's lock, so they run side by side.
-    apart = replace(problem, judge=problem.judge.using(problem.judge.flow))
+    apart = replace(problem, judge=replace(problem.judge))
     with beside(lambda: attempt("mip", seeded, problem=apart), "mip") as pending:
         return [first, attempt("qaoa", solvers["qaoa"]), pending.result()]

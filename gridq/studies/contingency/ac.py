@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridq.case import Opened
-from gridq.grid.limits import TOLERANCE, Limits
+from gridq.grid.limits import OUTAGE_MARGINS, TOLERANCE, Limits
 from gridq.grid.model import Grid
 from gridq.powerflow.peaks import Peaks, peaks
 from gridq.powerflow.protocol import Flows, PowerFlow
 from gridq.powerflow.reactive import past_q_limits
-from gridq.powerflow.violations import beyond, extremes, extremes_at, violations
+from gridq.powerflow.violations import extremes, extremes_at, no_worse, violations
 from gridq.studies.contingency.losses import Losses, Lost
 from gridq.studies.contingency.result import FIGURES, Contingency, Extreme
 from gridq.support.arrays import Bools, Floats, Ints
@@ -35,7 +35,7 @@ class AcCheck:
         self._grid = grid = opened.grid
         self.exact, self.flow, self._losses = opened.exact, opened.quick, losses
         self.base = self.exact.solve(grid.devices.closed[None])
-        self._stated, self.allowed = limits, beyond(grid, limits, self.base)
+        self._stated, self.allowed = limits, no_worse(grid, limits, [self.base], OUTAGE_MARGINS)
 
     @property
     def batch_size(self) -> int:

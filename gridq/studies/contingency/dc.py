@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridq.grid.limits import MARGIN_POINTS, Limits
+from gridq.grid.limits import OUTAGE_MARGINS, Limits
 from gridq.grid.model import Grid
 from gridq.studies.contingency.factors import Factors, susceptance_of
 from gridq.studies.contingency.losses import Losses
@@ -157,7 +157,7 @@ class DcModel:
             before_node=np.vstack([np.zeros(len(sums)), np.cumsum(np.column_stack(sums), axis=0)]),
             percent_per_mw=per_mw,
             end_vm_pu=end_vm_pu,
-            allowed_percent=np.where(self.loading_percent > limit, self.loading_percent + MARGIN_POINTS, limit),
+            allowed_percent=np.where(self.loading_percent > limit, self.loading_percent + OUTAGE_MARGINS[1], limit),
             element_edges=element_edges,
             element_node=element_node,
             element_mw=element_mw,

@@ -15,12 +15,12 @@ from gridq.case import Opened, open_case
 from gridq.errors import InputError, SolverError
 from gridq.formats.read import Case
 from gridq.grid.caveats import briefs
-from gridq.grid.limits import Limits
+from gridq.grid.limits import OUTAGE_MARGINS, Limits
 from gridq.grid.names import find_element
 from gridq.grid.physics import Physics
 from gridq.powerflow.protocol import Flows
 from gridq.powerflow.reactive import past_q_limits, q_caveats
-from gridq.powerflow.violations import beyond, extremes, violations, worst_excess
+from gridq.powerflow.violations import extremes, no_worse, violations, worst_excess
 from gridq.problems.request import Request
 from gridq.problems.solving import Solvers
 from gridq.problems.twins.shapes import Packing
@@ -44,7 +44,7 @@ class _Judge:
         grid = opened.grid
         self.grid, self.flow, self.flows_run = grid, opened.quick, 0
         self.base = opened.exact.solve(grid.devices.closed[None])
-        self.allowed = beyond(grid, limits, self.base)
+        self.allowed = no_worse(grid, limits, [self.base], OUTAGE_MARGINS)
         if not self.base.converged[0]:
             raise SolverError(f"{grid.origin}: the AC power flow of the grid as given does not converge")
         self._asset = np.flatnonzero(grid.assets.table == "line")

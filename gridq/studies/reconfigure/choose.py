@@ -21,6 +21,11 @@ class Choice:
     state: Bools
 
     @property
+    def aimed(self) -> Problem:
+        """With a judge who ranks states as this choice did."""
+        return self.problem
+
+    @property
     def failure(self) -> str | None:
         return next((each.answer.failure for each in self.attempts if each.answer.failure), None)
 

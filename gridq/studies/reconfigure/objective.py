@@ -9,7 +9,7 @@ import numpy as np
 
 from gridq.grid.caveats import briefs
 from gridq.radial.objective import Loading, Objective
-from gridq.radial.problem import Answer, Attempt, Scope
+from gridq.radial.problem import Answer, Attempt, Problem, Scope
 from gridq.radial.solvers.anneal import best_state
 from gridq.radial.solvers.objective import on_a_loop, pursue
 from gridq.radial.solvers.search import solver_rng
@@ -31,15 +31,18 @@ class AimedChoice(Choice):
     least_loss: Bools
     exhaustive: bool  # every radial state was tried
 
+    @property
+    def aimed(self) -> Problem:
+        return replace(self.problem, judge=replace(self.problem.judge, objective=self.objective))
+
 
 def choose_for(objective: Objective, study: Study, scope: Scope, check: Checker, deadline: Deadline) -> AimedChoice:
     problem, rng, started = scope.problem, solver_rng(study.request, "anneal"), clock.now()
     log.info("anneal: searching for the least loss", extra=until(deadline))
     least_loss = best_state(problem, rng, deadline.share(0.3))
     log.info("anneal: searching for the least %s", objective.name, extra=until(deadline))
-    judge = problem.judge.but(objective=objective)
+    judge = replace(problem.judge, objective=objective)
     found, exhaustive = pursue(replace(problem, judge=judge), least_loss, rng, deadline)
-    problem.judge.failures |= judge.failures
     log.info("checking the answers by AC power flow")
     states = judge.ranked([found, least_loss, problem.start_state])
     # The exact power flow has the last word on limits.
@@ -48,6 +51,7 @@ def choose_for(objective: Objective, study: Study, scope: Scope, check: Checker,
         if check(found).violation == 0
         else min(states, key=lambda each: judge.limits.rounded(check(each).violation))
     )
+    problem.judge.failures |= judge.failures
     attempt = Attempt("anneal", Answer(best), clock.now() - started, deadline.cut)
     least_loss = problem.judge.ranked([least_loss, best])[0]
     return AimedChoice(problem, [attempt], best, objective, least_loss, exhaustive and best is found)
@@ -70,7 +74,7 @@ def with_aim(plan: Plan, choice: AimedChoice, check: Checker) -> Plan:
         at_least_loss=value(choice.least_loss),
         least_loss_kw=least_kw,
         extra_loss_kw=None if own_kw is None or least_kw is None else own_kw - least_kw,
-        proved=choice.exhaustive,
+        proved=choice.exhaustive and plan.forgone is None,
     )
     warnings = [*objective.warnings, *(_beyond_reach(choice) if isinstance(objective, Loading) else ())]
     return replace(

@@ -11,14 +11,14 @@ from gridq.formats.read import Case
 from gridq.quantum.result import DryRun
 from gridq.radial.objective import Objective
 from gridq.radial.problem import Problem, Scope, affordable
-from gridq.radial.request import Request
-from gridq.radial.safe_order import checked_order
 from gridq.radial.solvers import needs
 from gridq.radial.solvers.search import search, solver_rng
 from gridq.radial.study import Study
 from gridq.studies.reconfigure.choose import Choice, choose
 from gridq.studies.reconfigure.objective import AimedChoice, choose_for, with_aim
+from gridq.studies.reconfigure.request import Request
 from gridq.studies.reconfigure.result import Plan
+from gridq.studies.reconfigure.safe_choice import SEARCH_SHARE, made_safe
 from gridq.studies.reconfigure.statement import require_solved, state_plan
 from gridq.studies.reconfigure.warnings import grid_warnings
 from gridq.support.clock import Deadline
@@ -40,12 +40,13 @@ def reconfigure(case: Case, request: Request, objective: Callable[[Study], Objec
         return dry_run(study, model().problem)
     pick = partial(choose_for, objective(study)) if objective else search_and_choose
     check, deadline = Checker(study, study.exact), Deadline.after(request.time_limit)
-    _, choice = best_choice(study, model, check, deadline, pick)  # model, search, choose
+    searching = deadline.share(1 if request.steps == "warn" else SEARCH_SHARE)
+    _, choice = best_choice(study, model, check, searching, pick)  # model, search, choose
     require_solved(study.grid, check(choice.state))
     log.info("ordering and checking the actions")
-    steps = checked_order(choice.problem, choice.state)  # order
-    plan = state_plan(study, choice, steps, check, deadline.cut)  # state
-    return with_aim(plan, choice, check) if isinstance(choice, AimedChoice) else plan
+    ordered = made_safe(study, choice, check, deadline)  # order
+    plan = state_plan(study, ordered, check, deadline.cut)  # state
+    return with_aim(plan, ordered.choice, check) if isinstance(ordered.choice, AimedChoice) else plan
 
 
 def search_and_choose(study: Study, scope: Scope, check: Checker, deadline: Deadline) -> Choice:

@@ -11,6 +11,8 @@ from pandapower import pandapowerNet
 
 from gridq.errors import InputError
 from gridq.formats.opendss import plan as dss_plan
+from gridq.grid.build import HELD_OUT
+from gridq.grid.caveats import column
 from gridq.grid.check import BUS_COLUMNS
 from gridq.grid.feeder import Feeder
 from gridq.grid.limits import StatedLimits
@@ -78,6 +80,20 @@ class Restoration:
     lost_mw: float
     restored_mw: float
     binding_limit: str | None
+    tripped: tuple[str, ...] = ()  # what cleared the fault: breakers, fuses, sources, or branches with an assumed one
+    reclose: tuple[str, ...] = ()  # those of them to close again once the fault is isolated
+
+
+@dataclass(frozen=True)
+class Forgone:
+    """A better plan, for which no safe order was found."""
+
+    saved_kw: float | None  # more than by this plan; with a profile, on average
+    restored_mw: float  # likewise
+    after: Figures
+    actions: int
+    step: int  # of its order, the first that is unsafe
+    action: Action  # that step
 
 
 @dataclass(frozen=True)
@@ -115,11 +131,16 @@ class Plan(Result):
     worthwhile_actions: int | None = None  # the actions after these save too little for a crew's visit
     _out: tuple[int, ...] = field(default=(), repr=False, compare=False)  # devices: the faults, then what tripped
     objective: Aim | None = None
+    safe: bool = True
+    steps: str = "warn"
+    period: str | None = None  # of the profile, in which the steps are checked
+    assumed_breakers: tuple[str, ...] = ()
+    forgone: Forgone | None = None
 
     @property
     def satisfied(self) -> bool:
-        """Whether all load is supplied within limits."""
-        return self.status != "limits_violated" and self.after.unsupplied_mw == 0
+        """Whether all load is supplied within limits, by safe steps."""
+        return self.safe and self.status != "limits_violated" and self.after.unsupplied_mw == 0
 
     def to_dss(self) -> str:
         """For a three-phase feeder: the plan as OpenDSS commands, in order, to run after its master file."""
@@ -129,7 +150,7 @@ class Plan(Result):
         return dss_plan.commands(grid, self._scene.after.state, self._scene.after.flows, steps, self._out)
 
     def apply(self, net: pandapowerNet) -> pandapowerNet:
-        """A copy of the net with the plan carried out. Only switching states differ."""
+        """A copy of the net with the plan carried out. Only switching states differ, and a mark on what is out."""
         if not isinstance(net, pandapowerNet):
             raise InputError(f"a plan applies to a pandapower net, not a {type(net).__name__}; see gridq.read_grid")
         grid, net = self._scene.grid, copy.deepcopy(net)
@@ -144,6 +165,9 @@ class Plan(Result):
             if not np.isin(net[table].loc[index, list(BUS_COLUMNS[table])].tolist(), ends).all():
                 raise InputError(f"{table}:{index} is at other buses in this net than in the one that was planned for")
             net[table].loc[index, "closed" if table == "switch" else "in_service"] = closed
+        for device in self._out[: len(self.restoration.outage)] if self.restoration else ():
+            rows = net[grid.devices.table[device]]
+            rows[HELD_OUT] = (column(rows, HELD_OUT) == 1) | (rows.index == grid.devices.index[device])
         return net
 
 

@@ -13,10 +13,10 @@ from gridq.powerflow.reactive import q_caveats
 from gridq.powerflow.scene import Scene, Snapshot
 from gridq.radial.judge import Judge
 from gridq.radial.problem import Attempt
-from gridq.radial.steps import Steps
 from gridq.radial.study import Study
 from gridq.studies.reconfigure.choose import Choice
 from gridq.studies.reconfigure.result import DarkBus, Plan, SolverRun
+from gridq.studies.reconfigure.safe_choice import SOLVER, Ordered
 from gridq.studies.reconfigure.verdicts import feasibility_of, proof_of, status_of, worthwhile_actions
 from gridq.studies.reconfigure.warnings import grid_warnings, step_caveats
 from gridq.support.arrays import Bools, Texts
@@ -31,15 +31,18 @@ def require_solved(grid: Grid, found: Checked, advice: str = "; check the loads'
         raise SolverError(f"{grid.origin}: no radial configuration was found whose power flow converges{advice}")
 
 
-def state_plan(
-    study: Study, choice: Choice, steps: Steps, check: Checker, cut_short: bool, done: tuple[Action, ...] = ()
-) -> Plan:
+def state_plan(study: Study, ordered: Ordered, check: Checker, cut_short: bool, done: tuple[Action, ...] = ()) -> Plan:
     """`done` are the actions that led to the state which the problem starts from."""
+    choice, steps = ordered.choice, ordered.steps
     grid, devices, problem, state = study.grid, study.grid.devices, choice.problem, choice.state
     start = problem.judge.switching.base
     actions, after = (*done, *steps.actions), check(state).figures
     warnings = [*grid_warnings(study, problem), *_plan_warnings(study, choice, actions, check)]
-    proof = proof_of(choice, check(state), study.request.certify, warnings)
+    if ordered.keeps_loops:
+        warnings.append(
+            Caveat("No safe way was found to open the loops that are closed as given.", "with loops left closed")
+        )
+    proof = None if ordered.keeps_loops else proof_of(choice, check(state), study, warnings)
     return Plan(
         case=grid.origin,
         status=status_of(problem, after, state),
@@ -60,6 +63,10 @@ def state_plan(
         model=grid.model,
         limits=study.limits.stated(grid),
         worthwhile_actions=worthwhile_actions(choice, steps, check),
+        safe=steps.safe,
+        steps=study.request.steps,
+        period=study.period_label,
+        forgone=ordered.forgone,
         _changes=tuple(
             (str(devices.table[device]), int(devices.index[device]), bool(state[device]))
             for device in np.flatnonzero(state != devices.closed)
@@ -86,7 +93,11 @@ def _plan_warnings(study: Study, choice: Choice, actions: tuple[Action, ...], ch
         found.append(Caveat("A plan with more actions may break the limits less.", f"with --max-actions {most}"))
     found += step_caveats(actions)
     for other in (each.answer.state for each in choice.attempts if not each.competes and each.name == "mip"):
-        if other is not None and _clearly_better(choice.problem.judge, check, other, choice.state):
+        if (
+            other is not None
+            and choice.attempts[-1].name != SOLVER
+            and _clearly_better(choice.problem.judge, check, other, choice.state)
+        ):
             method = study.request.method
             found.append(f"The MIP met a better plan than that of --method {method}; --method auto returns it.")
     return found

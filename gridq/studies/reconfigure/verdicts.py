@@ -7,8 +7,10 @@ import numpy as np
 from gridq.radial.problem import Problem
 from gridq.radial.result import PROVED_GAP
 from gridq.radial.steps import Steps
+from gridq.radial.study import Study
 from gridq.studies.reconfigure.choose import Choice
 from gridq.studies.reconfigure.result import VISIT_KW, Proof
+from gridq.studies.reconfigure.safe_choice import SOLVER
 from gridq.support.arrays import Bools
 from gridq.switching.figures import Checked, Checker, Figures
 
@@ -41,7 +43,7 @@ def feasibility_of(choice: Choice, after: Figures, max_actions: int | None) -> s
     return "proved_infeasible" if source_outside or (by_search and not problem.judge.restorable.any()) else "none_found"
 
 
-def proof_of(choice: Choice, found: Checked, certify: bool, warnings: list[str]) -> Proof | None:
+def proof_of(choice: Choice, found: Checked, study: Study, warnings: list[str]) -> Proof | None:
     problem = choice.problem
     answer = next((each.answer for each in choice.attempts if each.answer.bound), None)
     if answer is None or answer.bound is None or found.mean_loss_kw is None:
@@ -55,15 +57,17 @@ def proof_of(choice: Choice, found: Checked, certify: bool, warnings: list[str])
         warnings.append("The MIP's bound came out above the plan's own loss, so it is wrong and was dropped.")
         return None
     notes = []
-    if certify and model != "ac":
+    if study.request.certify and model != "ac":
         notes.append(f"The AC loss is not bounded by the branch-flow model: {answer.obstacle}.")
         warnings.append(f"{notes[0]} The bound is in the MDST+ model.")
     if judge.action_cost_kw:
         notes.append(f"Both figures include {judge.action_cost_kw:g} kW for each action.")
-    if judge.periods.loads_mva is not None:
+    if study.profile:
         notes.append("Both figures are means over the profile.")
     if judge.restorable.any():
         notes.append("It holds for plans that supply the same buses.")
+    if choice.attempts[-1].name == SOLVER:
+        notes.append("The bound covers radial plans with unsafe steps too, so the gap includes what safe steps cost.")
     lower_kw = max(0.0, min(lower_kw, value_kw))
     gap = 1 - lower_kw / value_kw if value_kw > 1e-9 else 0.0
     return Proof(model, float(lower_kw), float(value_kw), float(gap), bool(gap <= PROVED_GAP), " ".join(notes) or None)

@@ -6,7 +6,6 @@ import numpy as np
 
 from gridq.grid.caveats import EMERGENCY, Caveat
 from gridq.radial.problem import Problem
-from gridq.radial.steps import breaks_a_limit, is_grave
 from gridq.radial.study import Study
 from gridq.switching.action import Action
 from gridq.switching.operable import resolve_mode
@@ -18,13 +17,21 @@ def grid_warnings(study: Study, problem: Problem) -> list[str]:
     found = [*grid.warnings, *(study.profile.warnings if study.profile else ())]
     if study.on_emergency_ratings:
         found.append(EMERGENCY)
+    if (by_flag := study.operable & ~study.locked & ~grid.has_switch[grid.branch_of] & devices.closed).any():
+        text = (
+            f"No switch is in the file on {devices.labels(np.flatnonzero(by_flag), 3)}, so each is taken to have them"
+        )
+        found.append(Caveat(f"{text}, and a line that is out of service to be a tie.", "with assumed switches"))
+    if study.out.faults:
+        text = f"Held out since an earlier plan isolated it: {devices.labels(list(study.out.faults))}."
+        found.append(f"{text} gridq switch returns it to service, as does putting it in service in the file.")
     if study.request.switchable == "auto" and resolve_mode(grid, "auto") == "switches":
-        left_out = np.flatnonzero((devices.table == "line") & ~devices.closed & ~study.operable)
+        left_out = np.flatnonzero((devices.table == "line") & ~devices.closed & ~study.operable & ~study.out.held)
         if len(left_out):
             named = devices.labels(left_out, 20)
             found.append(f"Out of service and left so: {named}. Use --switchable all to let a plan close them.")
     if len(dark := np.flatnonzero(~study.served & grid.buses.in_service & (grid.buses.table == "bus"))):
-        unless = " unless a step says otherwise" * bool(study.request.outage or study.request.each_outage)
+        unless = " unless a step says otherwise" * study.request.after_outage
         found.append(f"Without supply as given, and left so{unless}: {grid.buses.labels(dark)}.")
     if len(ties := np.flatnonzero(study.operable & ~study.locked & out_of_phase(grid, devices.closed)[grid.branch_of])):
         named = grid.branches.labels(grid.branch_of[ties])
@@ -49,15 +56,10 @@ def step_caveats(actions: Sequence[Action]) -> list[Caveat]:
     warned = [step for step, action in enumerate(actions, 1) if action.warnings]
     if not warned:
         return []
-    steps = _steps(warned)
-    grave = any(is_grave(warning) for action in actions for warning in action.warnings)
-    advice = "Do not carry out the order as it stands: see" if grave else "Before you switch, read the warnings of"
-    found = [Caveat(f"{advice} {steps}. --lock keeps a tie out of the plan.", f"with warnings at {steps}")]
-    if broken := [step for step in warned if any(map(breaks_a_limit, actions[step - 1].warnings))]:
-        text = f"No order was found that keeps within limits all the way: see {_steps(broken)}."
-        advice = "Switch at a lighter load, or ask for a shorter plan with --max-actions."
-        found.append(Caveat(f"{text} {advice}", f"breaking a limit at {_steps(broken)}"))
-    return found
+    if unsafe := [step for step in warned if actions[step - 1].unsafe]:
+        text = f"Do not carry out the order as it stands: see {_steps(unsafe)}. No safe order was found for this plan."
+        return [Caveat(text, f"UNSAFE at {_steps(unsafe)}")]
+    return [Caveat(f"Before you switch, read the warnings of {_steps(warned)}.", f"with warnings at {_steps(warned)}")]
 
 
 def _steps(steps: list[int], most: int = 8) -> str:

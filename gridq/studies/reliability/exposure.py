@@ -25,7 +25,7 @@ class Exposure:
         """In another state. Switching leaves the sections as they are."""
         other = Exposure(self.gear, self.data, state)
         if not ((state != self.state) & ~self.gear.operable).any():
-            vars(other).update(sections=self.sections, fault_node=self.fault_node, load_node=self.load_node)
+            object.__setattr__(other, "sections", self.sections)
         return other
 
     @cached_property

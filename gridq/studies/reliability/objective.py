@@ -9,11 +9,11 @@ from gridq.grid.profile import Periods
 from gridq.powerflow.protocol import Flows
 from gridq.radial.objective import Objective
 from gridq.radial.study import Study
+from gridq.studies.reconfigure.request import Request
 from gridq.studies.reliability.data import read_data
 from gridq.studies.reliability.exposure import Exposure
 from gridq.studies.reliability.statement import protection_warnings
 from gridq.support.arrays import Bools, Floats
-from gridq.switching.switchgear import make_switchgear
 
 
 class EnergyNotSupplied(Objective):
@@ -21,11 +21,11 @@ class EnergyNotSupplied(Objective):
 
     name, unit, digits = "ens", "MWh a year", 9
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study[Request]) -> None:
         net, grid, request = study.opened.net, study.grid, study.request
         if grid.model != "balanced":
             raise InputError(f"{grid.origin}: --objective ens does not follow single phases; add --model balanced")
-        gear, data = make_switchgear(net, grid, request.switchable), read_data(net, grid, request.assumptions)
+        gear, data = study.gear, read_data(net, grid, request.assumptions)
         self._given = Exposure(gear, data, grid.devices.closed)
         self.warnings = (*data.warnings, *gear.warnings, *protection_warnings(self._given))
 

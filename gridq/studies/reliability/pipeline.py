@@ -22,7 +22,6 @@ from gridq.studies.reliability.statement import fault_rows, indices_of, load_row
 from gridq.studies.reliability.transfers import Transfers, check_transfers
 from gridq.support.clock import Deadline
 from gridq.switching.reserves import standby_caveats
-from gridq.switching.switchgear import make_switchgear
 
 log = logging.getLogger(__name__)
 
@@ -79,10 +78,8 @@ def assess(case: Case, request: Request) -> Reliability:
 
 
 def _assessed(opened: Opened, request: Request, deadline: Deadline) -> _Assessed:
-    net, grid = opened.net, opened.grid
-    gear = make_switchgear(net, grid, request.switchable)
-    exposure = Exposure(gear, read_data(net, grid, request.assumptions), grid.devices.closed)
-    study = Study(opened, replace(request.transfers, switchable=gear.mode))
+    study = Study(opened, request.transfers)
+    exposure = Exposure(study.gear, read_data(opened.net, study.grid, request.assumptions), study.grid.devices.closed)
     return _Assessed(study, exposure, None if request.no_limits else check_transfers(study, exposure, deadline))
 
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-
 import numpy as np
 
+from gridq.grid.model import LEVEL_RATIO
 from gridq.studies.reliability.exposure import Exposure
 from gridq.studies.reliability.result import FaultRow, Indices, LoadRow
 from gridq.studies.reliability.transfers import Transfers
@@ -55,7 +54,7 @@ def fault_rows(exposure: Exposure, transfers: Transfers | None) -> tuple[FaultRo
     waiting, waiting_mw = (exposure.lost(sections, each) + limited(each) for each in (data.customers, data.load_mw))
     customer_hours = exposure.switching_hours * tripped + exposure.waiting_hours * waiting
     ens_mwh = exposure.switching_hours * tripped_mw + exposure.waiting_hours * waiting_mw
-    everyone, limited_mw, clearing = data.customers @ exposure.served, limited(data.load_mw), _clearing(exposure)
+    everyone, limited_mw, gear = data.customers @ exposure.served, limited(data.load_mw), exposure.gear
     checked = ~np.isin(section, transfers.unchecked) if transfers else np.zeros(len(section), bool)
     return tuple(
         FaultRow(
@@ -64,7 +63,7 @@ def fault_rows(exposure: Exposure, transfers: Transfers | None) -> tuple[FaultRo
             name=branches.name[branch],
             failures_per_year=float(exposure.per_year[fault]),
             repair_hours=float(data.repair_hours[fault]),
-            cleared_by=tuple(clearing[zones.part[exposure.fault_node[fault]]]),
+            cleared_by=tuple(map(gear.label, gear.tripping(branch[None]))),
             interrupted_customers=float(tripped[fault]),
             interrupted_mw=float(tripped_mw[fault]),
             waiting_customers=float(waiting[fault]),
@@ -80,24 +79,6 @@ def fault_rows(exposure: Exposure, transfers: Transfers | None) -> tuple[FaultRo
     )
 
 
-def _clearing(exposure: Exposure) -> dict[int, list[str]]:
-    """By zone: the breakers, fuses and sources through which a fault in it is fed."""
-    gear, zones, grid = exposure.gear, exposure.zones, exposure.gear.grid
-    found = defaultdict(list)
-    for edge in np.flatnonzero(gear.clears & gear.joined(exposure.state)).tolist():
-        if edge >= 2 * len(grid.branches):
-            label = grid.sources.label(edge - 2 * len(grid.branches))
-        elif gear.breaker[edge] >= 0:
-            label = grid.devices.label(gear.breaker[edge])
-        else:
-            label = grid.branches.label(edge // 2)
-        one, other = zones.part[gear.ends[edge]].tolist()
-        for zone, beyond in ((one, other), (other, one)):
-            if zone != beyond and zones.above[beyond] != zone:
-                found[zone].append(label)
-    return found
-
-
 def protection_warnings(exposure: Exposure) -> list[str]:
     """Faults that trip more than a real grid would let them, which mostly means that the file omits a breaker."""
     grid, zone = exposure.gear.grid, exposure.zones.part
@@ -106,7 +87,7 @@ def protection_warnings(exposure: Exposure) -> list[str]:
     of_line, highest_kv = zone[exposure.gear.node_of(lines)], np.zeros(zone.max() + 1)
     np.maximum.at(highest_kv, zone[1 : 1 + len(grid.buses)], grid.buses.vn_kv)
     at_source = np.isin(of_line, zone[1 + grid.sources.bus])
-    upwards = ~at_source & (highest_kv[of_line] > 1.2 * grid.buses.vn_kv[branches.ends[lines, 0]])
+    upwards = ~at_source & (highest_kv[of_line] > LEVEL_RATIO * grid.buses.vn_kv[branches.ends[lines, 0]])
     return [
         f"No switch of type CB or fuse clears a fault on {branches.labels(lines[chosen], 4)}: it trips {what}."
         for chosen, what in ((at_source, "the source"), (upwards, "the voltage level above"))

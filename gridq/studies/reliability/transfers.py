@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,15 +10,18 @@ import numpy as np
 
 from gridq.errors import SolverError
 from gridq.powerflow.protocol import flows_per_batch
-from gridq.powerflow.violations import beyond, worst_excess
+from gridq.powerflow.violations import worst_excess
 from gridq.radial.study import Study
 from gridq.studies.reliability.exposure import Exposure
 from gridq.studies.restore.fewest_actions import quickest_supply
+from gridq.studies.restore.supply import at_hand
 from gridq.support.arrays import Bools, Floats, Ints
 from gridq.support.clock import Deadline
 from gridq.support.graphs import components, spanning_forest
 from gridq.support.progress import step
-from gridq.switching.isolation import Isolation
+from gridq.switching.isolation import Isolation, isolate
+from gridq.switching.ordering import Orders
+from gridq.switching.replay import Replay
 
 log = logging.getLogger(__name__)
 
@@ -47,12 +49,10 @@ def moved_mw(exposure: Exposure) -> Floats:
 
 def check_transfers(study: Study, exposure: Exposure, deadline: Deadline) -> Transfers:
     """Those with the most energy at stake first. Most need only a tie closed, which one power flow shows."""
-    sections, given = exposure.sections, study.fast.solve(exposure.state[None])
+    sections, given = exposure.sections, study.as_given
     if not given.converged[0]:
         raise SolverError(f"{study.grid.origin}: the power flow as given does not converge; --no-limits needs none")
-    if violated := bool(worst_excess(study.grid, study.limits, given)[0]):
-        study = copy.copy(study)  # a transfer need not cure that
-        vars(study)["limits"] = beyond(study.grid, study.limits, given)
+    violated = not study.limits_as_given.same_as(study.limits)
     at_stake_mwh = moved_mw(exposure) * np.bincount(sections.part, exposure.at_faults(exposure.waiting_hours))
     waiting = np.argsort(-at_stake_mwh, kind="stable")[: np.count_nonzero(at_stake_mwh)].tolist()
     hard, unchecked = _past_the_ties(study, exposure, waiting, deadline.share(0.7))
@@ -64,9 +64,7 @@ def check_transfers(study: Study, exposure: Exposure, deadline: Deadline) -> Tra
             break
         log.info("transfer %d of %d", done + 1, len(hard), extra=step(done + 1, len(hard)))
         own = deadline.share(max(_MOST_TIME, 1 / (len(hard) - done)))
-        supply = quickest_supply(study, _isolation(exposure, section), own)
-        state = supply.annealed.answer.state if supply.annealed else None
-        assert state is not None
+        state = quickest_supply(study, _isolation(study, exposure, section), own).fewest
         if len(dark := _dark_loads(exposure, section, state)):
             left_dark[section] = dark
             hurried += own.cut
@@ -78,28 +76,38 @@ def _past_the_ties(
 ) -> tuple[list[int], list[int]]:
     """The sections for which the likeliest ties do not feed all within limits, and those that the time left untried."""
     grid, flow = study.grid, study.fast
-    vm_pu = np.nan_to_num(flow.solve(exposure.state[None]).vm_range_pu()[0][0])
+    vm_pu = np.nan_to_num(study.as_given.vm_range_pu()[0][0])
     hard: list[int] = []
     size = min(flow.batch_rows, flows_per_batch(grid))
     for first in range(0, len(sections), size):
         if deadline.expired():
             return hard, sections[first:]
         log.info("ties for section %d of %d", first + 1, len(sections), extra=step(first + 1, len(sections)))
-        ways = {section: _by_ties(exposure, section, vm_pu) for section in sections[first : first + size]}
+        isolations = {section: _isolation(study, exposure, section) for section in sections[first : first + size]}
+        ways = {section: _by_ties(study, each, vm_pu) for section, each in isolations.items()}
         failed = dict.fromkeys(ways)
         while tries := {section: way for section in failed if (way := next(ways[section], None)) is not None}:
-            excess = worst_excess(grid, study.limits, flow.solve(np.array(list(tries.values()))))
+            excess = worst_excess(grid, study.limits_as_given, flow.solve(np.array(list(tries.values()))))
             for (section, state), outside in zip(tries.items(), excess, strict=True):
-                if not outside and not len(_dark_loads(exposure, section, state)):
+                if not (outside or len(_dark_loads(exposure, section, state))) and _is_safe(
+                    study, isolations[section], state
+                ):
                     del failed[section]
         hard += failed
     return hard, []
 
 
-def _by_ties(exposure: Exposure, section: int, vm_pu: Floats) -> Iterator[Bools]:
+def _is_safe(study: Study, isolation: Isolation, state: Bools) -> bool:
+    """Of a state within limits. Closing onto dead load needs no replay, unless a switch is weak or the load differs."""
+    replay, devices, closes = Replay(study, isolation), study.grid.devices, state != isolation.state
+    plain = replay.pickup_mva is None and not (devices.off_load_only | np.isfinite(devices.rating_ka))[closes].any()
+    return plain or Orders(replay, at_hand(study, isolation)[0]).to(state) is not None
+
+
+def _by_ties(study: Study, isolation: Isolation, vm_pu: Floats) -> Iterator[Bools]:
     """States that feed each dark island by one tie: that with the highest voltage behind it, then the next."""
-    grid, isolation = exposure.gear.grid, _isolation(exposure, section)
-    free, ends = exposure.gear.operable & ~isolation.held, grid.branches.ends
+    grid, ends, (free, buses) = study.grid, study.grid.branches.ends, at_hand(study, isolation)
+    free &= buses[ends[grid.branch_of]].all(axis=1)
     closed = grid.conducting(isolation.state)
     ties = np.flatnonzero(grid.conducting(isolation.state | free) & ~closed)
     ties = ties[np.argsort(-(vm_pu * grid.reached(closed))[ends[ties]].max(axis=1, initial=0), kind="stable")]
@@ -122,14 +130,7 @@ def _dark_loads(exposure: Exposure, section: int, state: Bools) -> Ints:
     return np.flatnonzero(dark & ~sections.cut_off_with(int((sections.part == section).argmax()))[node])
 
 
-def _isolation(exposure: Exposure, section: int) -> Isolation:
-    """Opens the switches round the section. Where one is only assumed, its branch goes out of service."""
-    gear, grid, inside = exposure.gear, exposure.gear.grid, exposure.sections.part == section
-    device, branch, end = grid.devices.cuts.T
-    edge, is_switch = 2 * branch + end, grid.devices.is_switch[device]
-    touches = inside[gear.ends[edge]].any(axis=1)
-    switched = np.bincount(edge, is_switch)[edge] > 0
-    state, held = exposure.state.copy(), np.zeros(len(grid.devices), bool)
-    state[device[touches & (is_switch | ~switched)]] = False
-    held[device[np.bincount(branch, touches)[branch] > 0]] = True
-    return Isolation((), state, (), (), held, inside[1 : 1 + len(grid.buses)])
+def _isolation(study: Study, exposure: Exposure, section: int) -> Isolation:
+    """That of any fault in the section."""
+    branch = exposure.data.branch[(exposure.sections.part[exposure.fault_node] == section).argmax()]
+    return isolate(study.gear, [study.grid.devices.by_label[study.grid.branches.label(branch)]], study.locked)

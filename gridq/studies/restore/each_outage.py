@@ -16,10 +16,10 @@ from gridq.grid.model import TRANSFORMERS, Grid
 from gridq.powerflow.reactive import q_caveats
 from gridq.powerflow.scene import Scene, Snapshot
 from gridq.radial.problem import affordable
-from gridq.radial.request import Request
 from gridq.radial.study import Study
 from gridq.studies.reconfigure.warnings import grid_warnings, passed_over
-from gridq.studies.restore.pipeline import quickest_warnings
+from gridq.studies.restore.pipeline import restoration_warnings
+from gridq.studies.restore.request import Request
 from gridq.studies.restore.result import OutageRow, OutageTable, worst_first
 from gridq.studies.restore.rows import section_row, unit_row
 from gridq.studies.restore.supply import needs_room
@@ -37,26 +37,26 @@ _SAME_LEVEL = 0.01  # relative, between nominal voltages
 
 _SHARE = 1 / 3  # of the time that is left, for one outage
 
-Work = tuple[Isolation | int, bool, Deadline]  # a section or an element of several units, and `quickest`
+Work = tuple[Isolation | int, Deadline]  # a section, or an element of several units
 
 
-def each_outage(case: Case, request: Request, quickest: bool) -> OutageTable:
-    """With `quickest`, transformers are covered too, and each order has the fewest actions."""
+def each_outage(case: Case, request: Request) -> OutageTable:
+    """For long outages it covers lines alone, in the file's order."""
     study = Study(case, replace(request, method="anneal"))
     grid, devices = study.grid, study.grid.devices
     deadline = Deadline.after(request.time_limit)
-    intact = study.intact_problem() if quickest else affordable(study.intact_problem())
-    faults = _faults(grid, ("line", *TRANSFORMERS) if quickest else ("line",), request.kv)
+    intact = affordable(study.intact_problem()) if request.long_outage else study.intact_problem()
+    faults = _faults(grid, ("line",) if request.long_outage else ("line", *TRANSFORMERS), request.kv)
     as_given = Snapshot(devices.closed, flow := study.fast.solve(devices.closed[None]))
     carried_mva = np.abs(flow.power_mva[0, grid.branch_of[faults], 0])  # a time limit should leave out the least
-    found = _rows(study, faults[np.argsort(-carried_mva, kind="stable")], quickest, deadline)
+    found = _rows(study, faults[np.argsort(-carried_mva, kind="stable")], deadline)
     rows = [found[fault] for fault in faults.tolist()]
-    warnings = [*grid_warnings(study, intact), *(quickest_warnings(study) * quickest)]
+    warnings = [*grid_warnings(study, intact), *restoration_warnings(study)]
     warnings += _table_warnings(grid, faults, rows, request.kv)
     return OutageTable(
         case=grid.origin,
-        secure=all(row.status in _SECURE for row in rows),
-        outages=tuple(worst_first(rows) if quickest else rows),
+        secure=all(row.status in _SECURE and row.safe for row in rows),
+        outages=tuple(rows if request.long_outage else worst_first(rows)),
         seed=int(request.seed),
         cut_short=deadline.cut,
         warnings=tuple(map(str, warnings)),
@@ -64,6 +64,9 @@ def each_outage(case: Case, request: Request, quickest: bool) -> OutageTable:
         model=grid.model,
         limits=study.limits.stated(grid),
         kv=request.kv,
+        safe=all(row.safe for row in rows),
+        steps=request.steps,
+        period=study.period_label,
         _scene=Scene(grid, study.limits, as_given, as_given),
     )
 
@@ -83,17 +86,17 @@ def _faults(grid: Grid, tables: tuple[str, ...], kv: float | None) -> Ints:
     return np.flatnonzero(chosen)
 
 
-def _rows(study: Study, faults: Ints, quickest: bool, deadline: Deadline) -> dict[int, OutageRow]:
+def _rows(study: Study[Request], faults: Ints, deadline: Deadline) -> dict[int, OutageRow]:
     """Solves once for each section that the same switches isolate."""
     grid, sections = study.grid, defaultdict[object, list[int]](list)
 
     def work() -> Iterator[Work]:
         for done, fault in enumerate(faults.tolist(), 1):
             several = grid.branches.units[grid.branch_of[fault]] > 1
-            part = fault if several else isolate(grid, [fault], study.operable, study.locked, refuse_locked=False)
+            part = fault if several else isolate(study.gear, [fault], study.locked)
             sections[key := part.section if isinstance(part, Isolation) else part].append(fault)
             if len(sections[key]) == 1:
-                yield part, quickest, deadline
+                yield part, deadline
             log.info("outage %d of %d", done, len(faults), extra=step(done, len(faults)))
 
     solved, rows = list(run_in_order(_timed_row, study, work(), study.request.machines)), {}
@@ -105,12 +108,12 @@ def _rows(study: Study, faults: Ints, quickest: bool, deadline: Deadline) -> dic
     return rows
 
 
-def _timed_row(study: Study, work: Work) -> tuple[OutageRow, bool]:
-    part, quickest, whole = work
+def _timed_row(study: Study[Request], work: Work) -> tuple[OutageRow, bool]:
+    part, whole = work
     deadline = whole.share(_SHARE)
     if isinstance(part, Isolation):
-        return section_row(study, part, quickest, deadline), deadline.cut
-    return unit_row(study, part, quickest, deadline), deadline.cut
+        return section_row(study, part, deadline), deadline.cut
+    return unit_row(study, part, deadline), deadline.cut
 
 
 def _table_warnings(grid: Grid, faults: Ints, rows: list[OutageRow], kv: float | None) -> list[str]:
@@ -123,6 +126,9 @@ def _table_warnings(grid: Grid, faults: Ints, rows: list[OutageRow], kv: float |
         named = grid.devices.labels(warned)
         orders = f"{len(warned):,} order{'s' * (len(warned) > 1)}"
         found.append(Caveat(f"Before you switch, read the step warnings for {named}.", f"with warnings in {orders}"))
+    if assumed := [fault for fault, row in zip(faults.tolist(), rows, strict=True) if row.assumed_breakers]:
+        text = f"To isolate {grid.devices.labels(assumed)}, a breaker is assumed that the file does not have."
+        found.append(Caveat(text, "with assumed breakers"))
     if skipped := sum(row.status == "not_run" for row in rows):
         found.append(f"The time limit left {skipped} of {len(rows)} outages unsearched; raise --time-limit.")
     if any(needs_room(row.binding_limit) for row in rows):

@@ -10,6 +10,7 @@ from gridq.quantum.settings import QuantumSettings
 from gridq.radial.by_actions.levels import Found
 from gridq.radial.by_actions.long_orders import best_restoration
 from gridq.radial.by_actions.loops import closed_loops, ways_to_open
+from gridq.radial.judge import UNUSABLE
 from gridq.radial.problem import Answer, Attempt, Problem, Scope, make_problem
 from gridq.radial.solvers.polish import choose_ends
 from gridq.radial.solvers.search import search
@@ -32,26 +33,27 @@ def quickest_supply(study: Study, isolation: Isolation, deadline: Deadline, crit
     whole, found = _search(study, isolation, critical, deadline)
     problem, state = _least_loss(study, whole, found, deadline)
     capped = "" if (most := study.request.max_actions) is None else f" with --max-actions {most}"
+    covered = capped + " that has a safe order" * (not whole.judge.orders.any_will_do)
     binding = "max_actions" if capped else None
     binding = binding if found.blocked is None else worst_limit(study, whole, found.blocked)
-    answer = Answer(state, notes=(_PROVED.format(capped) if found.proved else _NOT_PROVED,))
+    answer = Answer(state, notes=(_PROVED.format(covered) if found.proved else _NOT_PROVED,))
     attempt = Attempt(SOLVER, answer, clock.now() - started, deadline.cut)
-    return Supply(problem, attempt, narrowed=True, reachable=_buses(whole), binding_limit=binding)
+    problem = replace(problem, judge=replace(problem.judge, periods=study.periods(critical), by_actions=False))
+    return Supply(problem, attempt, narrowed=True, reachable=_buses(whole), fewest=state, binding_limit=binding)
 
 
 def _least_loss(study: Study, whole: Problem, found: Found, deadline: Deadline) -> tuple[Problem, Bools]:
     """Of the equal states, with their open ends chosen. Each has its own problem: they may supply different buses."""
-    tolerant = study.limits_as_given if whole.judge.score(found.states[0]).violation else whole.judge.limits
-    judge = whole.judge.but(max_actions=found.rank.actions)
-    lenient = judge.but(limits=tolerant)
+    judge = replace(whole.judge, max_actions=int(whole.judge.switching.actions(found.states[0])))
     options: list[tuple[Problem, Bools]] = []
     for state in found.states[:3]:
         buses = study.grid.supplied(state)
         problem = replace(whole, judge=judge) if (buses == _buses(whole)).all() else make_problem(judge, buses)
         if not options and not (judge.switching.base & ~state).any():
             return problem, state
-        options.append((problem, choose_ends(replace(problem, judge=lenient), state, deadline)))
-    return min(options, key=lambda option: lenient.score(option[1])._replace(dark_mw=0))
+        options += [(problem, state), (problem, choose_ends(problem, state, deadline))]
+    best = judge.best_safe([state for _, state in options])
+    return next((each for each in options if np.array_equal(each[1], best)), options[0])  # type: ignore[arg-type]
 
 
 def _buses(problem: Problem) -> Bools:
@@ -79,22 +81,14 @@ def _search(study: Study, isolation: Isolation, critical: tuple[int, ...], deadl
             other = _best(study, split, start, deadline)
             dead = ~grid.supplied(other.states[0])[grid.branches.ends[grid.branch_of]].any(axis=1)
             state = np.where(dead, isolation.state, other.states[0])
-            rank = other.rank._replace(actions=int(split.judge.switching.actions(state)))
+            rank = split.judge.safe_score(state)
             if rank < found.rank and rank.dark_mw <= found.rank.dark_mw:
                 whole, found = split, other._replace(rank=rank, states=[state])
     return whole, found._replace(proved=False)
 
 
 def _best(study: Study, whole: Problem, start: Bools, deadline: Deadline) -> Found:
-    """Where what is violated as given cannot be cured, the plan need only leave it no worse."""
-    judge, tolerant, rng = whole.judge, study.limits_as_given, np.random.default_rng(study.request.seed)
-    if tolerant is study.limits:
-        return best_restoration(whole, start, rng, deadline)
-    found = best_restoration(replace(whole, judge=judge.but(limits=tolerant)), start, rng, deadline)
-    if judge.score(found.states[0]).violation == 0:
-        return found
-    strict = best_restoration(whole, start, rng, deadline) if judge.grid.load_mw[judge.restorable].any() else None
-    return strict if strict and not strict.rank.violation else found._replace(proved=False)
+    return best_restoration(whole, start, np.random.default_rng(study.request.seed), deadline)
 
 
 def choose_quickest(study: Study, supply: Supply, check: Checker, deadline: Deadline) -> Choice:
@@ -103,9 +97,10 @@ def choose_quickest(study: Study, supply: Supply, check: Checker, deadline: Dead
     assert own and own.answer.state is not None
     attempts = [own]
     asked = request.method != "auto" or request.certify or request.quantum != QuantumSettings()
-    if asked and not request.each_outage:
+    if asked and not request.is_one_of_many:
         attempts += search(Scope(problem), request, study.backend, deadline)
     states = [each.answer.state for each in attempts if each.competes and each.answer.state is not None]
+    states[1:] = [each for each in states[1:] if problem.judge.safe_score(each) is not UNUSABLE]
 
     def rank(state: Bools) -> tuple[float, ...]:
         found = check(state)

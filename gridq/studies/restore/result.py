@@ -29,13 +29,20 @@ class OutageRow:
     max_loading_at: str | None = None
     excess: float | None = None  # of the worst violation, relative to its limit
     units: int | None = None  # it loses one of this many in parallel
+    safe: bool = True
+    tripped: tuple[str, ...] = ()  # as in a plan's `restoration`
+    reclose: tuple[str, ...] = ()
+    assumed_breakers: tuple[str, ...] = ()
     _out: tuple[int, ...] = field(default=(), repr=False, compare=False)  # devices: the fault, then what else is out
     _past_q_limits: tuple[int, ...] = field(default=(), repr=False, compare=False)
     _failures: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def warnings(self) -> list[str]:
-        return [f"Step {step}: {each}" for step, action in enumerate(self.actions, 1) for each in action.warnings]
+        numbered = enumerate(self.actions, 1)
+        return [
+            f"Step {step}: {'UNSAFE: ' * each.unsafe}{each.message}" for step, own in numbered for each in own.findings
+        ]
 
     @property
     def restoring_actions(self) -> int:
@@ -46,7 +53,7 @@ def worst_first(rows: Iterable[OutageRow]) -> list[OutageRow]:
     """What stays outside limits, then the most load left dark, what was not searched, and the hardest orders."""
 
     def harm(row: OutageRow) -> tuple[float, ...]:
-        failed = row.status == "limits_violated"
+        failed = row.status == "limits_violated" or not row.safe
         dark_mw = round(row.unsupplied_mw or 0, 9)
         hardness = bool(row.warnings), row.restoring_actions, round(row.lost_mw, 9)
         return failed, dark_mw, (row.excess or 0) * failed, row.status == "not_run", *hardness
@@ -69,6 +76,9 @@ class OutageTable(Result):
     model: str = "balanced"
     limits: StatedLimits | None = None
     kv: float | None = None  # the one voltage level that it covers
+    safe: bool = True
+    steps: str = "warn"
+    period: str | None = None
     _scene: Scene | None = field(default=None, repr=False, compare=False)
 
     @property

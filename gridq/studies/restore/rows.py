@@ -11,7 +11,8 @@ from gridq.case import open_net
 from gridq.powerflow.protocol import Flows
 from gridq.powerflow.violations import worst_excess
 from gridq.radial.study import Study
-from gridq.studies.restore.pipeline import isolating_actions, restore_supply
+from gridq.studies.restore.pipeline import isolating_actions, restore_supply, tripped_by
+from gridq.studies.restore.request import Request
 from gridq.studies.restore.result import OutageRow
 from gridq.studies.restore.supply import at_hand, binding_limit, left_dark, status_after
 from gridq.support.arrays import Bools
@@ -21,34 +22,37 @@ from gridq.switching.figures import Checker, Figures, figures_of
 from gridq.switching.isolation import Isolation
 
 
-def section_row(study: Study, isolation: Isolation, quickest: bool, deadline: Deadline) -> OutageRow:
+def section_row(study: Study[Request], isolation: Isolation, deadline: Deadline) -> OutageRow:
     """Without its label, which each fault of the section gives it."""
     grid = study.grid
     live = grid.supplied(isolation.state)
     lost_mw = float(grid.load_mw[study.served & ~live].sum())
-    row = OutageRow("", None, "not_run", lost_mw, _out=(*isolation.faults, *isolation.tripped))
+    row = OutageRow("", None, "not_run", lost_mw, _out=isolation.out)
     if deadline.expired():
         return row
     study = study.remembering()
-    flow = study.fast.solve(isolation.state[None])
-    actions = isolating_actions(study, isolation, flow)
+    flow, actions = study.fast.solve(isolation.state[None]), isolating_actions(study, isolation)
+    tripped, reclose = tripped_by(study, isolation)
+    row = replace(
+        row, tripped=tripped, reclose=reclose, assumed_breakers=tuple(map(study.gear.place, isolation.assumed))
+    )
     # Most outages of a large grid leave nothing that a tie could reach, and need no model.
     devices, buses = at_hand(study, isolation)
     reachable = grid.reached(grid.conducting(isolation.state | devices) & buses[grid.branches.ends].all(axis=1))
-    if quickest and not grid.load_mw[reachable & ~live].any() and _no_worse(study, flow):
+    if not study.request.long_outage and not grid.load_mw[reachable & ~live].any() and _no_worse(study, flow):
         after = figures_of(study, isolation.state, flow)
         status = "limits_violated" if after.violations else "partly_restored" if row.lost_mw else "unchanged"
         return _filled(study, replace(row, status=status), isolation, isolation.state, after, actions, reachable)
     check = Checker(study, study.fast)
-    found = restore_supply(study, isolation, quickest, check, deadline)
-    state, supply = found.choice.state, found.supply
+    supply, found = restore_supply(study, isolation, check, deadline)
+    state, row = found.choice.state, replace(row, safe=found.steps.safe)
     after = check(state).figures
     row = replace(row, status=status_after(study, supply.problem, after, state), binding_limit=supply.held_back_by)
     row = replace(row, _past_q_limits=check(state).past_q_limits, _failures=(*supply.problem.judge.failures.values(),))
     return _filled(study, row, isolation, state, after, (*actions, *found.steps.actions), supply.reachable)
 
 
-def unit_row(study: Study, device: int, quickest: bool, deadline: Deadline) -> OutageRow:
+def unit_row(study: Study[Request], device: int, deadline: Deadline) -> OutageRow:
     """After the loss of one of an element's parallel units, which cuts nobody off."""
     grid = study.grid
     row, state = OutageRow("", None, "not_run", 0.0), grid.devices.closed
@@ -62,7 +66,7 @@ def unit_row(study: Study, device: int, quickest: bool, deadline: Deadline) -> O
             net = copy.deepcopy(study.opened.net)
             net[grid.devices.table[device]].loc[grid.devices.index[device], "parallel"] -= 1
             thinned = study.on(open_net(net, grid.origin, study.opened.physics))
-            row = section_row(thinned, Isolation.of_nothing(thinned.grid), quickest, deadline)
+            row = section_row(thinned, Isolation.of_nothing(thinned.grid), deadline)
     return replace(row, units=int(grid.branches.units[grid.branch_of[device]]))
 
 

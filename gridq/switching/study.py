@@ -1,0 +1,104 @@
+"""The first stage of every study of switches: a grid and a request, read and checked once."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+
+from gridq.case import Opened, open_case
+from gridq.formats.profiles.read import read_profile
+from gridq.formats.read import Case
+from gridq.grid.limits import Limits
+from gridq.grid.profile import Periods
+from gridq.powerflow.protocol import Flows, PowerFlow
+from gridq.powerflow.remembering import Remembering
+from gridq.powerflow.violations import no_worse
+from gridq.support.arrays import Complexes
+from gridq.switching.isolation import Isolation, held_out
+from gridq.switching.operable import locked_devices, operable_devices
+from gridq.switching.request import Request
+from gridq.switching.switchgear import Switchgear, make_switchgear
+
+R = TypeVar("R", bound=Request, covariant=True)
+
+
+class Study(Generic[R]):
+    """No later stage changes it."""
+
+    def __init__(self, case: Case | Opened, request: R) -> None:
+        self.opened = case if isinstance(case, Opened) else open_case(case, request.physics)
+        self.request, self.exact = request, self.opened.exact
+        self.grid = grid = self.opened.grid
+        limits = partial(Limits.of, grid, request.vmin, request.vmax, request.max_loading)
+        emergency = request.after_outage and request.rating == "emergency"
+        self.limits = Limits.none(grid) if request.no_limits else limits(emergency=emergency)
+        self.on_emergency_ratings = emergency and self.limits.any and not self.limits.same_as(limits())
+        self.profile = None if request.profile is None else read_profile(request.profile, grid, self.opened.net)
+        self.period = self.profile.period(request.at) if self.profile else 0  # in which orders are carried out
+        self.loads_mva: Complexes | None = None  # one row, for that period; None for the file's
+        if self.profile:
+            self.loads_mva = self.profile.loads_mva(np.array([self.period]))
+            self.grid = replace(grid, drawn_mw=self.profile.drawn_mw(self.period))
+        self.operable = operable_devices(grid, request.switchable)
+        self.served = grid.supplied(grid.devices.closed)
+        self.locked = locked_devices(grid, request.lock)
+        self.out = Isolation.of_nothing(grid)  # what earlier plans have isolated
+        if grid.devices.held_out.any():
+            self.out = held_out(make_switchgear(grid, request.switchable))
+            self.locked |= self.out.held
+
+    @cached_property
+    def gear(self) -> Switchgear:
+        gear = make_switchgear(self.grid, self.request.switchable)
+        return replace(gear, operable=gear.operable & ~self.out.held)
+
+    @cached_property
+    def fast(self) -> PowerFlow:
+        """Ranks the states that a search meets, and checks the steps."""
+        return self.opened.quick
+
+    @property
+    def period_label(self) -> str | None:
+        return self.profile.label(self.period) if self.profile else None
+
+    def periods(self, critical: tuple[int, ...] = ()) -> Periods:
+        """`critical` are periods of a long profile in which the limits must be checked too."""
+        return self.profile.summary((*critical, self.period)) if self.profile else Periods.as_in_file()
+
+    @cached_property
+    def as_given(self) -> Flows:
+        """In the period of the orders."""
+        return self.fast.solve(self.grid.devices.closed[None], self.loads_mva)
+
+    @cached_property
+    def limits_as_given(self) -> Limits:
+        """What a state must keep to be no worse than the grid as given, in any period."""
+        loads_mva = (periods := self.periods()).loads_mva
+        if loads_mva is None:
+            return no_worse(self.grid, self.limits, [self.as_given])
+        states = np.tile(self.grid.devices.closed, (periods.checked.sum(), 1))
+        return no_worse(self.grid, self.limits, [self.fast.solve(states, loads_mva[periods.checked])])
+
+    def remembering(self) -> Self:
+        """A copy for one outage, whose quick engine solves no state twice."""
+        other = self._keeping_limits(copy.copy(self))
+        other.fast, other.gear = Remembering(self.fast), self.gear
+        return other
+
+    def with_any_steps(self) -> Self:
+        """The same study, if the final state alone counted."""
+        other = copy.copy(self)
+        other.request = replace(self.request, steps="warn")
+        return other
+
+    def on(self, weakened: Opened) -> Self:
+        """The same study on the weakened grid, held to the intact grid's limits."""
+        return self._keeping_limits(type(self)(weakened, self.request))
+
+    def _keeping_limits(self, other: Self) -> Self:
+        other.limits, other.as_given, other.limits_as_given = self.limits, self.as_given, self.limits_as_given
+        return other

@@ -4,7 +4,7 @@ from collections import Counter
 from operator import attrgetter
 
 from gridq.report.format import count, csv_text, limits_line, lines, number, qualified, table
-from gridq.report.order import device, limit_in_words, sentence
+from gridq.report.order import Breakers, checked_when, device, limit_in_words, sheet
 from gridq.studies.restore.result import OutageRow, OutageTable, worst_first
 from gridq.studies.restore.supply import BEYOND_SWITCHING
 from gridq.switching.action import Action
@@ -27,12 +27,13 @@ def _verdict(found: OutageTable) -> str:
         secure = qualified("N-1 secure by switching", found.caveats)
         limits = " within limits" * (found.limits is not None)
         return f"{secure}: all load is supplied{limits} after each of {_covered(found)}."
-    failed = sum(row.status in ("partly_restored", "limits_violated") for row in found.outages)
+    failed = sum(row.status in ("partly_restored", "limits_violated") or not row.safe for row in found.outages)
     skipped = sum(row.status == "not_run" for row in found.outages)
     # No search can feed load that has no route, but a longer one might find room within limits.
+    unsafe = ", or have an unsafe step" * (not found.safe)
     certain = any(row.binding_limit in BEYOND_SWITCHING for row in found.outages)
     verdict = qualified(f"Not {'' if certain else 'shown to be '}N-1 secure by switching", found.caveats)
-    return f"{verdict}: {failed:,} of {_covered(found)} leave load dark or limits violated" + (
+    return f"{verdict}: {failed:,} of {_covered(found)} leave load dark or limits violated{unsafe}" + (
         f", and {skipped:,} were not searched." if skipped else "."
     )
 
@@ -42,7 +43,7 @@ def _lost(row: OutageRow) -> str:
 
 
 def _summary(found: OutageTable) -> list[str]:
-    said = [limits_line(found.limits)]
+    said = [limits_line(found.limits)] + [f"Loads and steps are {checked_when(found.period)}."] * bool(found.period)
     if solved := [row for row in found.outages if row.vmin_pu is not None]:
         low, full = min(solved, key=attrgetter("vmin_pu")), max(solved, key=attrgetter("max_loading_percent"))
         voltage = f"{number(low.vmin_pu, 4)} pu at {low.vmin_at}"
@@ -77,7 +78,7 @@ def text(found: OutageTable) -> str:
 
 def csv(found: OutageTable) -> str:
     columns = ("outage", "name", "status", "lost_mw", "restored_mw", "unsupplied_mw", "loss_kw", "vmin_pu")
-    figures = ("max_loading_percent", "binding_limit")
+    figures, last = ("max_loading_percent", "binding_limit"), ("safe", "tripped", "reclose", "assumed_breakers")
 
     def named(action: Action) -> str:
         return device(action) if found.model == "three-phase" else f"{action.element}:{action.index}"
@@ -88,10 +89,12 @@ def csv(found: OutageTable) -> str:
             "; ".join(f"{action.action} {named(action)}" for action in row.actions),
             "; ".join(action.station or "" for action in row.actions),
             " ".join(row.warnings),
+            row.safe,
+            *map("; ".join, (row.tripped, row.reclose, row.assumed_breakers)),
         )
         for row in worst_first(found.outages)
     ]
-    return csv_text((*columns, *figures, "actions", "order", "stations", "warnings"), rows)
+    return csv_text((*columns, *figures, "actions", "order", "stations", "warnings", *last), rows)
 
 
 def html(found: OutageTable) -> str:
@@ -103,7 +106,7 @@ def html(found: OutageTable) -> str:
     rows = [
         {
             "cells": _cells(row),
-            "steps": [(sentence(action), action.warnings) for action in row.actions],
+            "steps": sheet(found._scene.grid, row.actions, Breakers(row.tripped, row.reclose, row.assumed_breakers)),
             "data": player.order(row._out, row.actions, opens=not row.units),
         }
         for row in worst_first(found.outages)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple
 
-from gridq.report.format import Rows, number, table
-from gridq.switching.action import Action
+from gridq.grid.model import Grid
+from gridq.report.format import Rows, csv_text, number, table
+from gridq.switching.action import Action, bare_action
 
 _MOST_ACTIONS = 40
 _REASONS = {
@@ -13,7 +16,25 @@ _REASONS = {
     "fault_zone": "no switch parts it from the fault",
     "max_actions": "--max-actions",
     "time_limit": "--time-limit",
+    "unsafe_step": "no safe order",
 }
+HEADER = ("", "action", "device", "type", "where", "loss kW", "lowest pu", "highest pu", "loading %", "loop A")
+ALIGN = "><<<<>>>>>"
+
+
+class Breakers(NamedTuple):
+    """Those of a fault, which are steps of the order but no actions."""
+
+    tripped: tuple[str, ...] = ()
+    reclose: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
+
+
+class Line(NamedTuple):
+    step: int | None  # None for a breaker's
+    cells: tuple[str, ...]  # under the header
+    sentence: str
+    warnings: tuple[str, ...] = ()
 
 
 def limit_in_words(binding_limit: str | None) -> str:
@@ -35,36 +56,82 @@ def _verb(action: Action) -> str:
 
 
 def sentence(action: Action) -> str:
-    return f"{_verb(action)} {device(action)} {_place(action)}"
+    return f"{_verb(action)} {' '.join(filter(None, (action.type, device(action))))} {_place(action)}"
 
 
-def action_rows(actions: Sequence[Action]) -> Rows:
-    header = ("", "action", "device", "where", "loss kW", "lowest pu", "loading %", "loop A")
-    return [header] + [
-        (
-            str(step),
-            _verb(action),
-            device(action),
-            _place(action),
-            number(action.loss_kw, 3),
-            number(action.vmin_pu, 4),
-            number(action.max_loading_percent, 1),
-            "" if action.loop_current_ka is None else number(1e3 * action.loop_current_ka, 1),
-        )
-        for step, action in enumerate(actions, 1)
+def warnings_of(action: Action) -> tuple[str, ...]:
+    return tuple("UNSAFE: " * each.unsafe + each.message for each in action.findings)
+
+
+def sheet(grid: Grid, actions: Sequence[Action], breakers: Breakers | None = None) -> list[Line]:
+    """What has tripped, the isolation, what to close again, and then the rest."""
+    tripped, reclose, assumed = breakers or Breakers()
+    lines = [_action_line(step, action) for step, action in enumerate(actions, 1)]
+    isolating = next((place for place, each in enumerate(actions) if each.purpose != "isolate"), len(actions))
+    return [
+        *(
+            _tripped_line(grid, "has tripped" if each in reclose else "has tripped, stays open", each)
+            for each in tripped
+        ),
+        *lines[:isolating],
+        *(_line("open (isolate)", "assumed breaker", "", f"on {each}") for each in assumed),
+        *(_tripped_line(grid, "close again", each) for each in reclose),
+        *lines[isolating:],
     ]
 
 
-def action_lines(actions: Sequence[Action]) -> list[str]:
+def _action_line(step: int, action: Action) -> Line:
+    figures = (
+        number(action.loss_kw, 3),
+        number(action.vmin_pu, 4),
+        number(action.vmax_pu, 4),
+        number(action.max_loading_percent, 1),
+        "" if action.loop_current_ka is None else number(1e3 * action.loop_current_ka, 1),
+    )
+    cells = str(step), _verb(action), device(action), action.type or "", _place(action), *figures
+    return Line(step, cells, sentence(action), warnings_of(action))
+
+
+def _line(verb: str, what: str, kind: str, where: str) -> Line:
+    return Line(
+        None, ("-", verb, what, kind, where, *[""] * 5), f"{verb}: {' '.join(filter(None, (kind, what, where)))}"
+    )
+
+
+def _tripped_line(grid: Grid, verb: str, label: str) -> Line:
+    if (found := grid.devices.by_label.get(label)) is None:
+        return _line(verb, "the source's protection", "", f"of {label}")
+    if not (grid.devices.is_switch[found] or grid.devices.clears_faults[found]):
+        return _line(verb, "assumed breaker", "", f"on {grid.devices.describe(found)}")
+    action = bare_action(grid, found, True, "")
+    return _line(verb, device(action), action.type or "", _place(action))
+
+
+def checked_when(period: str | None) -> str:
+    return f"in {'' if period.startswith('period') else 'the period of '}{period}" if period else "at the file's loads"
+
+
+def order_lines(lines: Sequence[Line], period: str | None, title: str = "Actions, in order") -> list[str]:
     """Of a long order, the first steps and every later one that has a warning."""
-    if not actions:
+    if not lines:
         return []
-    shown = [step for step, action in enumerate(actions) if step < _MOST_ACTIONS or action.warnings]
-    rows = action_rows(actions)
-    header, *texts = table([rows[0], *(rows[1 + step] for step in shown)], "><<<>>>>")
-    found = ["Actions, in order, with the grid after each", header]
-    for step, text in zip(shown, texts, strict=True):
-        found += [text, *(f"       ! {warning}" for warning in actions[step].warnings)]
-    if rest := len(actions) - len(shown):
+    shown = [line for line in lines if (line.step or 0) <= _MOST_ACTIONS or line.warnings]
+    used = [column for column in range(len(HEADER)) if column != 3 or any(line.cells[3] for line in shown)]
+    rows: Rows = [tuple(cells[column] for column in used) for cells in (HEADER, *(line.cells for line in shown))]
+    header, *texts = table(rows, "".join(ALIGN[column] for column in used))
+    found = [f"{title}, with the grid after each" + f" {checked_when(period)}" * bool(period), header]
+    for line, text in zip(shown, texts, strict=True):
+        found += [text, *(f"       ! {warning}" for warning in line.warnings)]
+    if rest := len(lines) - len(shown):
         found.append(f"  and {rest:,} more without warnings: see --csv, --json or --report")
     return found
+
+
+def order_csv(actions: Sequence[Action]) -> str:
+    columns = ("action", "element", "index", "name", "purpose", "branch", "loss_kw", "vmin_pu", "max_loading_percent")
+    first, last = [*columns, "loop_current_ka"], ("station", "optional", "type", "vmax_pu", "unsafe")
+    rows = [
+        (step, *attrgetter(*first)(each), " ".join(each.warnings), *attrgetter(*last)(each))
+        for step, each in enumerate(actions, 1)
+    ]
+    return csv_text(("step", *first, "warnings", *last), rows)

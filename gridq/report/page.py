@@ -5,6 +5,7 @@ from typing import Any
 import jinja2
 
 from gridq.report.format import printable
+from gridq.report.order import ALIGN, HEADER
 from gridq.support.version import VERSION
 
 
@@ -17,4 +18,5 @@ def render_page(template: str, **context: Any) -> str:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
+    environment.globals.update(order_header=HEADER, order_align=ALIGN.replace("<", "l").replace(">", "r"))
     return environment.get_template(template).render(version=VERSION, **context)

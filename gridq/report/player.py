@@ -11,7 +11,7 @@ from markupsafe import Markup
 from gridq.powerflow.scene import Scene
 from gridq.report.diagram import Canvas
 from gridq.report.format import printable
-from gridq.report.order import sentence
+from gridq.report.order import sentence, warnings_of
 from gridq.switching.action import Action
 
 _LAYERS = ("live", "restored", "dark", "open", "fault")
@@ -54,7 +54,7 @@ class Player:
                     "end": end if self._grid.devices.is_switch[device] else None,
                     "opens": action.action == "open",
                     "isolates": action.purpose == "isolate",
-                    "text": printable(" ".join([f"{sentence(action)}.", *action.warnings])),
+                    "text": printable(" ".join([f"{sentence(action)}.", *warnings_of(action)])),
                 }
             )
         faulted = sorted({branch for device in out for branch in self._cuts[device]})

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from operator import attrgetter
-
 from gridq.report import objective
-from gridq.report.format import Rows, count, csv_text, limits_line, lines, number, qualified, table
-from gridq.report.order import action_lines, action_rows, limit_in_words
+from gridq.report.format import Rows, count, limits_line, lines, number, qualified, table
+from gridq.report.order import Breakers, Line, checked_when, limit_in_words, order_csv, order_lines, sentence, sheet
 from gridq.report.solvers import quantum_lines, solver_lines, solver_rows, verdict_lines
 from gridq.studies.reconfigure.result import VISIT_KW, Plan
 
@@ -16,7 +14,7 @@ _DARK_BECAUSE = {
     "fault_zone": "no switch parts them from the fault",
     "no_route": "no route is left",
     "no_load": "no load, so not worth an action",
-    "constraints": "limits or --max-actions leave no room",
+    "constraints": "limits, unsafe steps or --max-actions leave no room",
 }
 
 
@@ -33,7 +31,8 @@ def headline(plan: Plan) -> str:
         outcome = f"{plan.restoration.restored_mw:,.3f} of the {lost} restored by {needed}"
         outcome = outcome if plan.restoration.restored_mw else f"none of the {lost} is restored"
     elif not own:
-        outcome = "no load is lost" if plan.restoration else "no better configuration was found"
+        better = "no better configuration" + " with a safe order" * bool(plan.forgone)
+        outcome = "no load is lost" if plan.restoration else f"{better} was found"
     elif plan.objective:
         outcome = objective.outcome(plan.objective, actions)
     elif old and new is not None:
@@ -66,6 +65,30 @@ def figure_rows(plan: Plan) -> Rows:
         broken = (str(len(each.violations)) if each.converged else "-" for each in (before, after))
         rows.append(("Violated limits", *broken, ""))
     return rows
+
+
+def plan_sheet(plan: Plan) -> list[Line]:
+    tripped, reclose = (plan.restoration.tripped, plan.restoration.reclose) if plan.restoration else ((), ())
+    return sheet(plan._scene.grid, plan.actions, Breakers(tripped, reclose, plan.assumed_breakers))
+
+
+def forgone_lines(plan: Plan) -> list[str]:
+    """What safe steps cost."""
+    if (better := plan.forgone) is None:
+        return []
+    if better.restored_mw > 0:
+        gain = f"restore {better.restored_mw:,.3f} MW more"
+    elif len(better.after.violations) < len(plan.after.violations):
+        gain = f"leave {count(len(better.after.violations), 'limit')} violated"
+    elif better.saved_kw is not None and better.saved_kw > 0:
+        gain = f"save {better.saved_kw:,.3f} kW more"
+    else:
+        gain = "do better by the objective" if plan.objective else "break the limits less, or leave no loop closed"
+    why = " ".join(each.message for each in better.action.findings if each.unsafe)
+    return [
+        f"A plan of {count(better.actions, 'action')} would {gain}, but no safe order was found for it.",
+        f"Its step {better.step} is unsafe: {sentence(better.action)}. {why} --steps warn shows that plan.",
+    ]
 
 
 def stop_lines(plan: Plan) -> list[str]:
@@ -135,7 +158,8 @@ def text(plan: Plan) -> str:
         [f"{plan.case}: {headline(plan)}"],
         [*table(figure_rows(plan), "<>><"), f"  {limits_line(plan.limits)}"],
         trouble_lines(plan, _MOST_LISTED),
-        action_lines(plan.actions),
+        order_lines(plan_sheet(plan), plan.period),
+        forgone_lines(plan),
         stop_lines(plan),
         ["What the first actions save", *table(savings, ">>><")] if len(plan.savings) > 1 else [],
         solver_lines(plan),
@@ -144,12 +168,7 @@ def text(plan: Plan) -> str:
 
 
 def csv(plan: Plan) -> str:
-    first = ("action", "element", "index", "name", "purpose", "branch", "loss_kw", "vmin_pu", "max_loading_percent")
-    rows = [
-        (step, *attrgetter(*first, "loop_current_ka")(each), " ".join(each.warnings), each.station, each.optional)
-        for step, each in enumerate(plan.actions, 1)
-    ]
-    return csv_text(("step", *first, "loop_current_ka", "warnings", "station", "optional"), rows)
+    return order_csv(plan.actions)
 
 
 def html(plan: Plan) -> str:
@@ -159,7 +178,6 @@ def html(plan: Plan) -> str:
 
     scene, player = plan._scene, Player(plan._scene)
     operated = {(action.element, action.index): (step, action.action) for step, action in enumerate(plan.actions, 1)}
-    notes = ["warnings", *(" ".join(action.warnings) for action in plan.actions)]
     return render_page(
         "reconfiguration.html",
         result=plan,
@@ -173,7 +191,9 @@ def html(plan: Plan) -> str:
         maps=diagram.before_and_after(scene, operated),
         voltages=charts.voltage_profiles(scene),
         loadings=charts.loadings(scene),
-        actions=[(*row, note) for row, note in zip(action_rows(plan.actions), notes, strict=True)],
+        sheet=plan_sheet(plan),
+        when=checked_when(plan.period),
+        forgone=forgone_lines(plan),
         savings=saving_rows(plan),
         solvers=solver_rows(plan),
         verdict=verdict_lines(plan),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -26,11 +26,9 @@ from gridq.formats.read import AlreadyRead, Case, checked
 from gridq.grid.check import NOTES
 from gridq.grid.feeder import Feeder
 from gridq.grid.limits import Limits
-from gridq.grid.model import Grid
 from gridq.grid.names import find_element
 from gridq.grid.physics import Physics
 from gridq.grid.units import unit_hints
-from gridq.powerflow.protocol import PowerFlow
 from gridq.studies.reconfigure.result import Plan
 from gridq.support.options import require_limits
 from gridq.switching.figures import Figures, figures_of
@@ -65,13 +63,6 @@ def load(net_or_path: Case, **options: Unpack[LoadOptions]) -> LoadedGrid:
         opened = open_case(net_or_path, physics)
         phases = net_or_path._phases if isinstance(net_or_path, LoadedGrid) else None
         return LoadedGrid(opened, None if opened.grid.model == "balanced" else phases)
-
-
-class _Question(NamedTuple):
-    grid: Grid
-    limits: Limits
-    fast: PowerFlow
-    profile: None = None
 
 
 @dataclass(frozen=True)
@@ -119,8 +110,8 @@ class LoadedGrid(AlreadyRead):
             raise InputError(f"{grid.origin}: closing {grid.devices.labels(barred)} would join different voltages")
         state = grid.devices.closed.copy()
         state[opens], state[closes] = False, True
-        question = _Question(grid, Limits.of(grid, vmin, vmax, max_loading), quick)
-        return FlowFigures(**vars(figures_of(question, state, quick.solve(state[None]))))
+        limits = Limits.of(grid, vmin, vmax, max_loading)
+        return FlowFigures(**vars(figures_of(grid, limits, state, quick.solve(state[None]))))
 
     def after(self, plan: Plan) -> LoadedGrid:
         """This grid with the plan carried out, and what it isolated held out of service."""

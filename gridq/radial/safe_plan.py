@@ -88,7 +88,7 @@ def _stuck(problem: Problem, wanted: Bools, reached: Bools) -> Bools:
     """By device: disconnectors that would have to break load; failing those, the ties that could not be closed."""
     grid, switching = problem.judge.grid, problem.judge.switching
     breaks_load = np.bincount(grid.branch_of, switching.operable & ~grid.devices.off_load_only, len(grid.branches)) > 0
-    live = problem.judge.orders.replay.start.live[grid.branches.ends].all(axis=1)
+    live = problem.judge.orders.conditions.start.live[grid.branches.ends].all(axis=1)
     unfit = (live & ~breaks_load)[grid.branch_of] & switching.operable
     return unfit if (unfit & (wanted != reached)).any() else unfit | (wanted & ~reached)
 
@@ -100,5 +100,5 @@ def _without(problem: Problem, banned: Bools) -> Problem | None:
     switching = replace(judge.switching, operable=judge.switching.operable & ~(banned & ~on_loops))
     if not switching.reachable[buses].all() or not switching.switchable[problem.network.boundary].all():
         return None
-    limits = judge.limits if judge.score(problem.start_state).violation == 0 else judge.orders.replay.ceiling
+    limits = judge.limits if judge.score(problem.start_state).violation == 0 else judge.orders.conditions.ceiling
     return make_problem(replace(judge, switching=switching, limits=limits), buses)

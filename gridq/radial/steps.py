@@ -12,6 +12,7 @@ from gridq.radial.problem import Problem
 from gridq.support.arrays import Bools
 from gridq.switching.action import Action, Saving, all_safe
 from gridq.switching.ordering import Order
+from gridq.switching.replay import replay
 
 
 @dataclass(frozen=True)
@@ -48,24 +49,24 @@ def checked_order(problem: Problem, final: Bools, needed: Bools | None = None) -
 
 
 def _carried_out(problem: Problem, order: Order, purposes: dict[int, str], needed: int) -> Steps:
-    judge, replay = problem.judge, problem.judge.orders.replay
+    judge, conditions = problem.judge, problem.judge.orders.conditions
     if not order:
         return Steps((), (), ())
-    state, closing = replay.start.state.copy(), []
+    state, closing = conditions.start.state.copy(), []
     for device in order:
         state[device] ^= True
         closing.append(bool(state[device]))
-    end, branches = replay.moment(state), [*judge.switching.branch_of[list(order)], -1]
-    actions, stops = list[Action](), {0: (np.packbits(replay.start.state), replay.start.flows.loss_kw[0], True)}
-    for done, (action, moment) in enumerate(replay.carry_out(list(zip(order, closing, strict=True))), 1):
+    end, branches = conditions.moment(state), [*judge.switching.branch_of[list(order)], -1]
+    actions, stops = list[Action](), {0: (np.packbits(conditions.start.state), conditions.start.flows.loss_kw[0], True)}
+    for done, (action, moment) in enumerate(replay(conditions, list(zip(order, closing, strict=True))), 1):
         actions.append(replace(action, purpose=purposes.get(order[done - 1], action.purpose), optional=done > needed))
         if actions[-1].purpose != "transfer":
             stops = {0: stops[0]}
         if branches[done] != branches[done - 1] and moment.loops <= end.loops and (moment.live >= end.live).all():
-            within_limits = not worst_excess(judge.grid, strictly(replay.limits), moment.flows)[0]
+            within_limits = not worst_excess(judge.grid, strictly(conditions.limits), moment.flows)[0]
             stops[done] = np.packbits(moment.state), moment.flows.loss_kw[0], within_limits
     rated = [each[1:] for each in stops.values()]
-    if replay.request.profile is not None:
+    if conditions.request.profile is not None:
         states = [np.unpackbits(each[0], count=len(state)) > 0 for each in stops.values()]
         rated = [(score.loss_kw, score.violation == 0) for score in judge.scores(states)]
     savings = (

@@ -13,10 +13,10 @@ from gridq.radial.judge import Judge
 from gridq.radial.problem import Problem, make_problem
 from gridq.radial.request import Request
 from gridq.switching import study
+from gridq.switching.conditions import Conditions
 from gridq.switching.isolation import Isolation
 from gridq.switching.operable import Switching, make_switching
 from gridq.switching.ordering import Orders
-from gridq.switching.replay import Replay
 
 R = TypeVar("R", bound=Request, covariant=True)
 
@@ -29,7 +29,7 @@ class Study(study.Study[R]):
 
     def judge(self, switching: Switching, isolation: Isolation, critical: tuple[int, ...] = ()) -> Judge:
         """Of plans that start from the isolation, and pick up nothing."""
-        orders, nothing = Orders(Replay(self, isolation), switching.operable), np.zeros(len(self.grid.buses), bool)
+        orders, nothing = Orders(Conditions(self, isolation), switching.operable), np.zeros(len(self.grid.buses), bool)
         most, price_kw = self.request.max_actions, float(self.request.action_cost)
         return Judge(switching, self.fast, self.limits, self.periods(critical), orders, most, nothing, price_kw)
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridq.grid.limits import TOLERANCE
+from gridq.grid.limits import TOLERANCE, Limits
+from gridq.grid.model import Grid
 from gridq.grid.profile import MOST_EXACT_PERIODS, Profile
 from gridq.powerflow.protocol import Flows, PowerFlow, flows_per_batch
 from gridq.powerflow.reactive import past_q_limits
@@ -60,9 +61,8 @@ class Checker:
         return self._known[state.tobytes()]
 
 
-def figures_of(study: Study, state: Bools, flows: Flows, periods: list[int] | None = None) -> Figures:
+def figures_of(grid: Grid, limits: Limits, state: Bools, flows: Flows, periods: list[int] | None = None) -> Figures:
     """The loss is that of the first row; the extremes and violations are those of all."""
-    grid = study.grid
     low, high, loading = extremes(grid, flows).T
     low_at, high_at, loading_at = extremes_at(grid, flows)
     return Figures(
@@ -72,7 +72,7 @@ def figures_of(study: Study, state: Bools, flows: Flows, periods: list[int] | No
         vmax_pu=known(high.max()),
         max_loading_percent=known(loading.max()),
         unsupplied_mw=float(grid.load_mw[~grid.supplied(state)].sum()),
-        violations=violations(grid, study.limits, flows, periods),
+        violations=violations(grid, limits, flows, periods),
         vmin_at=low_at,
         vmax_at=high_at,
         max_loading_at=loading_at,
@@ -95,7 +95,7 @@ def _check(study: Study, flow: PowerFlow, state: Bools) -> Checked:
             energy_kwh = float(flows.loss_kw @ profile.hours)
         energy_kwh = known(energy_kwh) if flows.converged.all() else None
         mean_loss_kw = None if energy_kwh is None else energy_kwh / float(profile.hours.sum())
-    figures = figures_of(study, state, flows, periods)
+    figures = figures_of(grid, study.limits, state, flows, periods)
     figures = replace(figures, converged=mean_loss_kw is not None, loss_kw=loss_kw, energy_loss_kwh=energy_kwh)
     failing = periods[int(flows.converged.argmin())] if periods and not flows.converged.all() else None
     return Checked(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +12,8 @@ from gridq.powerflow.protocol import Flows
 from gridq.powerflow.violations import violations, worst_excess
 from gridq.support.arrays import Bools, Ints
 from gridq.switching.action import Finding
+from gridq.switching.conditions import Conditions, Moment
 from gridq.switching.phase import OUT_OF_PHASE_DEGREE, out_of_phase
-
-if TYPE_CHECKING:
-    from gridq.switching.replay import Moment, Replay
 
 OFF_LOAD_MW = 0.05  # a disconnector may change a branch's power by this much, as in charging a transformer
 # Across an open point, differences from these up are worth a note.
@@ -27,15 +24,28 @@ _VOLTAGE_PU, _NO_LOAD_VOLTAGE_PU, _ANGLE_DEGREE = 0.01, 0.002, 1.0
 class Step:
     """One device is operated. `kept` are the buses that the whole order leaves supplied."""
 
-    replay: Replay
+    conditions: Conditions
     before: Moment
     device: int
     after: Moment
     kept: Bools
 
+    @classmethod
+    def of(cls, conditions: Conditions, before: Moment, device: int, kept: Bools, close: bool | None = None) -> Step:
+        """By default the device changes over."""
+        state = before.state.copy()
+        state[device] = not state[device] if close is None else close
+        return cls(
+            conditions,
+            before,
+            device,
+            before if state[device] == before.state[device] else conditions.moment(state),
+            kept,
+        )
+
     @property
     def grid(self) -> Grid:
-        return self.replay.grid
+        return self.conditions.grid
 
     @property
     def branch(self) -> int:
@@ -52,7 +62,7 @@ class Step:
     @property
     def cut_off(self) -> Bools:
         """The buses with a customer."""
-        return self.before.live & ~self.after.live & self.replay.in_use
+        return self.before.live & ~self.after.live & self.conditions.in_use
 
     @property
     def closes_a_loop(self) -> bool:
@@ -82,11 +92,11 @@ def _who(grid: Grid, buses: Ints) -> str:
 def _interrupts(step: Step) -> Iterator[Finding]:
     if len(buses := np.flatnonzero(step.cut_off & step.kept)):
         text = f"Interrupts {_who(step.grid, buses)} until a later step feeds it again."
-        yield Finding("interrupts", step.replay.request.steps != "interrupt", text)
+        yield Finding("interrupts", step.conditions.request.steps != "interrupt", text)
 
 
 def _energises_work(step: Step) -> Iterator[Finding]:
-    if step.closes and (live := step.replay.live_work(step.after) - step.replay.live_work(step.before)):
+    if step.closes and (live := step.conditions.live_work(step.after) - step.conditions.live_work(step.before)):
         yield Finding("energises_work", True, f"Energises {', '.join(sorted(live))}, which must stay dead.")
 
 
@@ -104,24 +114,24 @@ def _out_of_phase(step: Step) -> Iterator[Finding]:
 
 
 def _limits(step: Step) -> Iterator[Finding]:
-    replay, grid = step.replay, step.grid
-    for when, flows in replay.cases(step.after, step.lit):
+    conditions, grid = step.conditions, step.grid
+    for when, flows in conditions.cases(step.after, step.lit):
         if not flows.converged[0]:
             yield Finding("no_flow", True, f"The power flow does not converge after this step{when}.")
             return
-        if worst_excess(grid, replay.ceiling, flows)[0]:
-            worse = violations(grid, replay.limits, flows, beyond=replay.ceiling)
+        if worst_excess(grid, conditions.ceiling, flows)[0]:
+            worse = violations(grid, conditions.limits, flows, beyond=conditions.ceiling)
             more = f", and {len(worse) - 1} more" * (len(worse) > 1)
             yield Finding("limit", True, f"Breaks a limit{when}: {worse[0].describe()}{more}.")
             return
 
 
 def _switch_duty(step: Step) -> Iterator[Finding]:
-    devices, replay, verb = step.grid.devices, step.replay, "makes" if step.closes else "breaks"
+    devices, conditions, verb = step.grid.devices, step.conditions, "makes" if step.closes else "breaks"
     rating_ka, off_load_only = devices.rating_ka[step.device], devices.off_load_only[step.device]
     if np.isinf(rating_ka) and not off_load_only:
         return
-    cases = [[flows for _, flows in replay.cases(moment)] for moment in (step.before, step.after)]
+    cases = [[flows for _, flows in conditions.cases(moment)] for moment in (step.before, step.after)]
     pairs = [pair for pair in zip(*cases, strict=True) if all(flows.converged[0] for flows in pair)]
     pairs = pairs[:1] if step.lit.any() else pairs  # what has been dark generates nothing yet
     current_ka = max((step.current_ka(pair[step.closes]) for pair in pairs), default=0.0)
@@ -172,10 +182,10 @@ def _energises(step: Step) -> Iterator[Finding]:
     """What is dead as given may be under work."""
     if not step.closes:
         return
-    grid, replay, advice = step.grid, step.replay, "make sure that nobody works there."
-    if len(buses := np.flatnonzero(step.lit & ~replay.served & (grid.buses.table == "bus"))):
+    grid, conditions, advice = step.grid, step.conditions, "make sure that nobody works there."
+    if len(buses := np.flatnonzero(step.lit & ~conditions.served & (grid.buses.table == "bus"))):
         yield Finding("energises", False, f"Energises {grid.buses.labels(buses)}, dead as given: {advice}")
-    idle = replay.idle_branches
+    idle = conditions.idle_branches
     if len(woken := idle[step.after.energised(idle) & ~step.before.energised(idle)]):
         yield Finding("energises", False, f"Energises {grid.branches.labels(woken)}, open at both ends: {advice}")
 

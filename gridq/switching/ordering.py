@@ -11,8 +11,8 @@ import numpy as np
 
 from gridq.support.arrays import Bools
 from gridq.support.graphs import components
+from gridq.switching.conditions import Conditions, Moment
 from gridq.switching.findings import Step
-from gridq.switching.replay import Moment, Replay
 
 Order = tuple[int, ...]  # devices, each of which changes over
 
@@ -37,20 +37,20 @@ class Way:
 class Orders:
     """`spare` are the devices that a detour may operate, and later put back."""
 
-    def __init__(self, replay: Replay, spare: Bools) -> None:
-        self.replay, self._spare = replay, spare
-        self._tries = int(np.clip(_BUS_STEPS // len(replay.grid.buses), _FEWEST_TRIES, _MOST_TRIES))
+    def __init__(self, conditions: Conditions, spare: Bools) -> None:
+        self.conditions, self._spare = conditions, spare
+        self._tries = int(np.clip(_BUS_STEPS // len(conditions.grid.buses), _FEWEST_TRIES, _MOST_TRIES))
         self._known: dict[bytes, Order | None] = {}
 
     @property
     def any_will_do(self) -> bool:
         """Also where the start has no power flow, so that no step can be shown to be safe."""
-        return self.replay.request.steps == "warn" or not self.replay.start.flows.converged[0]
+        return self.conditions.request.steps == "warn" or not self.conditions.start.flows.converged[0]
 
     def to(self, target: Bools) -> Order | None:
         """From the start, by a brief search. It knows the orders that `remember` was given."""
         if (key := target.tobytes()) not in self._known:
-            self._known[key] = self.search(self.replay.start.state, target, brief=True).order
+            self._known[key] = self.search(self.conditions.start.state, target, brief=True).order
         return self._known[key]
 
     @property
@@ -66,8 +66,8 @@ class Orders:
         changed = np.flatnonzero(start != target).tolist()
         usual = [*dict.fromkeys([*preferred, *sorted(changed, key=target.__getitem__)])]
         tries, beginnings = 2 * len(changed) + (_FEWEST_TRIES if brief else self._tries), []
-        for tolerated in _TOLERATED["warn" if self.any_will_do else self.replay.request.steps]:
-            search, ranking = _Search(self.replay, start, target, tolerated), usual
+        for tolerated in _TOLERATED["warn" if self.any_will_do else self.conditions.request.steps]:
+            search, ranking = _Search(self.conditions, start, target, tolerated), usual
             if not search.may_end():
                 continue
             for _ in range(_ROUNDS):
@@ -88,22 +88,22 @@ class Orders:
 class _Search:
     """Best first, with at most one more loop at a time. A step is solved only when its turn comes, as most never do."""
 
-    def __init__(self, replay: Replay, start: Bools, target: Bools, tolerated: frozenset[str]) -> None:
-        self._replay, self._tolerated = replay, tolerated
-        self._start, self._end = replay.moment(start), replay.moment(target)
+    def __init__(self, conditions: Conditions, start: Bools, target: Bools, tolerated: frozenset[str]) -> None:
+        self._conditions, self._tolerated = conditions, tolerated
+        self._start, self._end = conditions.moment(start), conditions.moment(target)
         self._loops = max(self._start.loops, self._end.loops)
         self._may_be_live = self._start.live | self._end.live
-        self._kept = self._start.live & self._end.live & replay.in_use
+        self._kept = self._start.live & self._end.live & conditions.in_use
         self._verdicts: dict[tuple[bytes, int], bool] = {}
 
     def may_end(self) -> bool:
         """A short order is not worth a search if its last step must fail. A long one still has its beginnings."""
         short = 0 < (self._start.state != self._end.state).sum() <= _SHORT
-        return not short or "limit" in self._tolerated or self._replay.holds(self._end)
+        return not short or "limit" in self._tolerated or self._conditions.holds(self._end)
 
     def run(self, usual: list[int], spare: Bools | None, tries: float, far: bool = False) -> Way:
         target, way, ticket = self._end.state, Way(beginnings=[()]), count()
-        most = self._replay.request.max_actions
+        most = self._conditions.request.max_actions
         weight = 1.0 if len(usual) <= _SHORT else 0.01  # of an action done, against one to do
         seen, waiting = {self._start.state.tobytes()}, list[tuple[float, int, int, Order, Bools, int, Iterator[int]]]()
 
@@ -120,7 +120,7 @@ class _Search:
         while waiting and tries > 0:
             *_, done, state, device, others = heapq.heappop(waiting)
             offer(done, state, others)
-            step = self._replay.step(self._replay.moment(state), device, self._end.live)
+            step = Step.of(self._conditions, self._conditions.moment(state), device, self._end.live)
             tries -= 0.1
             if (key := step.after.state.tobytes()) in seen or not self._is_sensible(step):
                 continue
@@ -156,12 +156,12 @@ class _Search:
         differs, place = state != self._end.state, usual.index(done[-1]) + 1 if done and done[-1] in usual else 0
         yield from (each for each in dict.fromkeys([*usual[place:], *usual[:place], *done]) if differs[each])
         if spare is not None:
-            useful = self._detours(self._replay.moment(state), differs, far)
+            useful = self._detours(self._conditions.moment(state), differs, far)
             yield from np.flatnonzero(spare & ~differs & useful).tolist()
 
     def _detours(self, moment: Moment, differs: Bools, far: bool) -> Bools:
         """By device: what may take the load off a weak one, and with `far` what makes way for another open point."""
-        grid = self._replay.grid
+        grid = self._conditions.grid
         ends, conducting = grid.branches.ends, moment.conducting
         weak = differs & (grid.devices.off_load_only | np.isfinite(grid.devices.rating_ka))
         useful = np.zeros(len(ends), bool)

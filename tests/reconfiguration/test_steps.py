@@ -4,10 +4,10 @@ import copy
 
 import numpy as np
 import pytest
-from gridq.radial.safe_order import checked_order
 
 from gridq.powerflow.compiled.flow import CompiledFlow
 from gridq.radial.request import Request
+from gridq.radial.steps import checked_order
 from gridq.radial.study import Study
 from gridq.support.graphs import spanning_forest
 from tests import oracle
@@ -22,7 +22,7 @@ def test_each_step_states_the_whole_grid(seed, monkeypatch):
     if oracle.run(net) is None:
         pytest.skip("the grid as drawn has no power flow")
     vmin = min(net.res_bus.vm_pu.min() - 0.002, 0.99)
-    problem = Study(net, Request(vmin=vmin, vmax=2, max_loading=1000)).intact_problem()
+    problem = Study(net, Request(vmin=vmin, vmax=2, max_loading=1000, steps="warn")).intact_problem()
     network, work = problem.network, copy.deepcopy(net)
     tree = spanning_forest(network.nodes, network.ends, np.lexsort((rng.random(len(network.ends)), network.switchable)))
     actions = checked_order(problem, network.state(tree)).actions

@@ -19,9 +19,9 @@ from gridq.support.arrays import Bools, Floats, Ints
 from gridq.support.clock import Deadline
 from gridq.support.graphs import components, spanning_forest
 from gridq.support.progress import step
+from gridq.switching.conditions import Conditions
 from gridq.switching.isolation import Isolation, isolate
 from gridq.switching.ordering import Orders
-from gridq.switching.replay import Replay
 
 log = logging.getLogger(__name__)
 
@@ -99,9 +99,9 @@ def _past_the_ties(
 
 def _is_safe(study: Study, isolation: Isolation, state: Bools) -> bool:
     """Of a state within limits. Closing onto dead load needs no replay, unless a switch is weak or the load differs."""
-    replay, devices, closes = Replay(study, isolation), study.grid.devices, state != isolation.state
-    plain = replay.pickup_mva is None and not (devices.off_load_only | np.isfinite(devices.rating_ka))[closes].any()
-    return plain or Orders(replay, at_hand(study, isolation)[0]).to(state) is not None
+    conditions, devices, closes = Conditions(study, isolation), study.grid.devices, state != isolation.state
+    plain = conditions.pickup_mva is None and not (devices.off_load_only | np.isfinite(devices.rating_ka))[closes].any()
+    return plain or Orders(conditions, at_hand(study, isolation)[0]).to(state) is not None
 
 
 def _by_ties(study: Study, isolation: Isolation, vm_pu: Floats) -> Iterator[Bools]:

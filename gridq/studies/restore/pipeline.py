@@ -53,7 +53,7 @@ def _with_forgone(
 ) -> Ordered:
     """What more could be restored if the final state alone counted."""
     state, orders = ordered.choice.state, ordered.choice.problem.judge.orders
-    if orders.any_will_do or not (orders.refused or orders.replay.pickup_mva is not None) or deadline.expired():
+    if orders.any_will_do or not (orders.refused or orders.conditions.pickup_mva is not None) or deadline.expired():
         return ordered
     other = quickest_supply(study.with_any_steps(), isolation, deadline.share(0.5))
     if check(other.fewest).figures.unsupplied_mw > check(state).figures.unsupplied_mw - 1e-6:

@@ -40,7 +40,7 @@ def section_row(study: Study[Request], isolation: Isolation, deadline: Deadline)
     devices, buses = at_hand(study, isolation)
     reachable = grid.reached(grid.conducting(isolation.state | devices) & buses[grid.branches.ends].all(axis=1))
     if not study.request.long_outage and not grid.load_mw[reachable & ~live].any() and _no_worse(study, flow):
-        after = figures_of(study, isolation.state, flow)
+        after = figures_of(grid, study.limits, isolation.state, flow)
         status = "limits_violated" if after.violations else "partly_restored" if row.lost_mw else "unchanged"
         return _filled(study, replace(row, status=status), isolation, isolation.state, after, actions, reachable)
     check = Checker(study, study.fast)
@@ -59,7 +59,7 @@ def unit_row(study: Study[Request], device: int, deadline: Deadline) -> OutageRo
     if not deadline.expired():
         flow = study.exact.solve(state[None], lost=np.flatnonzero(grid.flags == device)[None])
         if _no_worse(study, flow):
-            after = figures_of(study, state, flow)
+            after = figures_of(grid, study.limits, state, flow)
             row = replace(row, status="limits_violated" if after.violations else "unchanged")
             row = _filled(study, row, Isolation.of_nothing(grid), state, after, (), study.served)
         else:

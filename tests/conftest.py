@@ -1,5 +1,6 @@
 import copy
 import gc
+from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,22 @@ import gridq
 from gridq.cli import main
 from gridq.support.results import Result
 from tests.grids import CASES
+
+CI_SEEDS_EVERY = 5
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    """Marks for CI the first of each test's slow seeds and every fifth after it, whatever they are and cost."""
+    slow = defaultdict(lambda: defaultdict(list))
+    for item in items:
+        given = item.callspec.params if hasattr(item, "callspec") else {}
+        if "seed" in given and item.get_closest_marker("slow"):
+            slow[item.path, item.originalname][given["seed"]].append(item)
+    for by_seed in slow.values():
+        for seed in sorted(by_seed)[::CI_SEEDS_EVERY]:
+            for item in by_seed[seed]:
+                item.add_marker("ci")
 
 
 def pytest_collection_finish():

@@ -1,8 +1,10 @@
 """The examples in the README, the manual and `--help`."""
 
+import logging
 import re
 import shlex
 import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -13,7 +15,6 @@ ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text() for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 PAGES["--help"] = "".join(f"```sh\n{each.help.partition('Example:')[2]}\n```\n" for each in cli.commands.values())
 QUICK = ("api.md",)
-NEEDS_A_HOST = re.compile(r"--backend ibm|--scheduler")
 
 
 def examples(page):
@@ -32,6 +33,25 @@ def folder(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def run_here(example, run):
+    """An example that names IBM gets the stand-in, and one that names a scheduler gets a cluster of this test's own."""
+    with ExitStack() as stack:
+        if re.search(r"--backend[ =]ibm", " ".join(example)):
+            from tests.quantum.stand_in import StandIn
+
+            patch = stack.enter_context(pytest.MonkeyPatch.context())
+            patch.setenv("XDG_STATE_HOME", str(Path.cwd()))
+            servers = StandIn(Path.cwd() / "servers", patch)
+            servers.devices["mine"], servers.queues["ibm_guadalupe"] = ["ibm_guadalupe"], 0
+        if "--scheduler" in example:
+            from distributed import LocalCluster
+
+            cluster = LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None, silence_logs=logging.CRITICAL)
+            example[example.index("--scheduler") + 1] = stack.enter_context(cluster).scheduler_address
+        return run(*example)
+
+
+@pytest.mark.ci
 @pytest.mark.parametrize(
     "page",
     [pytest.param(page, marks=() if page in QUICK else pytest.mark.slow) for page in PAGES if any(examples(page))],
@@ -41,8 +61,8 @@ def test_the_examples_run(page, folder, run):
     for example in examples(page):
         if isinstance(example, str):
             exec(example, {})
-        elif not NEEDS_A_HOST.search(" ".join(example)):
-            code, out, err = run(*example)
+        else:
+            code, out, err = run_here(example, run)
             judges = {"restore", "--each-outage", "--fail-on-violation"} & set(example)
             assert code in ((0, 3) if judges else (0,)), (example, err)
             said += out

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import os
 from dataclasses import dataclass, replace
@@ -12,11 +13,14 @@ import pandapower as pp
 
 from gridq.errors import InputError
 from gridq.formats import reading_as, recognise
+from gridq.formats.data.amend import amend_net, set_columns
+from gridq.formats.data.read import read_data
 from gridq.formats.opendss.balanced import balanced_net
 from gridq.formats.opendss.layout import Layout
-from gridq.formats.opendss.read import compile_feeder
-from gridq.formats.read import AlreadyRead, Case, read_net
+from gridq.formats.opendss.read import compile_feeder, converted
+from gridq.formats.read import AlreadyRead, Case, checked, load, read_net
 from gridq.formats.source import Source
+from gridq.grid.amendments import Amendments
 from gridq.grid.auto_taps import add_controllers, auto_taps, named
 from gridq.grid.build import to_grid
 from gridq.grid.caveats import Caveat, column, limited_sources, source_caveats
@@ -26,6 +30,7 @@ from gridq.grid.model import Grid
 from gridq.grid.physics import Physics
 from gridq.grid.rows import culprit
 from gridq.grid.setpoints import clash
+from gridq.grid.units import unit_hints
 from gridq.powerflow.choice import quick_flow
 from gridq.powerflow.opendss_flow import Circuit, FreshFlow
 from gridq.powerflow.pandapower_flow import PandapowerFlow, fails
@@ -50,11 +55,38 @@ class Opened:
 
 
 def open_case(case: Case, physics: Physics) -> Opened:
+    amendments = physics.amendments
     if isinstance(case, AlreadyRead):
         return case._opened(physics)
     if path := feeder_path(case, physics):
-        return open_feeder(*read_feeder(path)[:3], physics)
-    return open_net(*read_net(case), physics)
+        return open_feeder(*read_feeder(path, amendments)[:3], physics)
+    if amendments and (path := feeder_path(case, Physics())):
+        return open_net(*checked(converted_feeder(path, amendments), path), physics)
+    return open_amended(*read_net(case), physics)
+
+
+def open_amended(net: pp.pandapowerNet, origin: str, physics: Physics) -> Opened:
+    amend_net(net, origin, physics.amendments)
+    return open_net(net, origin, physics)
+
+
+def net_to_save(case: Case, data: object) -> pp.pandapowerNet:
+    """The file's net with the columns of `--data`. It keeps its own loads, or a later study would scale them twice."""
+    amendments = Amendments.of(data)
+    if amendments and (path := feeder_path(case, Physics())):
+        return converted_feeder(path, amendments)
+    net, origin = load(case)
+    if amendments:
+        set_columns(net, read_data(amendments.data, to_grid(*checked(copy.deepcopy(net), origin)), []))
+    return net
+
+
+def converted_feeder(path: str, amendments: Amendments) -> pp.pandapowerNet:
+    """Amended before it is converted, so that the data name the script's elements, and its taps suit the loads."""
+    with reading_as("opendss", Path(path)):
+        net, notes = converted(*compile_feeder(Source(Path(path)), path, amendments)[:2])
+    net[NOTES] = [*notes, *unit_hints(net)]
+    return net
 
 
 def feeder_path(case: Case, physics: Physics) -> str | None:
@@ -64,11 +96,11 @@ def feeder_path(case: Case, physics: Physics) -> str | None:
     return None
 
 
-def read_feeder(path: str) -> tuple[pp.pandapowerNet, Feeder, Circuit, Layout]:
+def read_feeder(path: str, amendments: Amendments) -> tuple[pp.pandapowerNet, Feeder, Circuit, Layout]:
     """The feeder as it is, with its balanced tables at rated loads."""
     log.info("reading %s", path)
     with reading_as("opendss", Path(path)):
-        layout, feeder, circuit = compile_feeder(Source(Path(path)), path)
+        layout, feeder, circuit = compile_feeder(Source(Path(path)), path, amendments)
         return balanced_net(layout, feeder, as_solved=False), feeder, circuit, layout
 
 

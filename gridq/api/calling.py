@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from gridq.errors import InputError
+from gridq.grid.amendments import Amendments
 from gridq.grid.failures import Assumptions
 from gridq.grid.physics import Physics
 from gridq.quantum.angles import read_angles
@@ -45,6 +46,7 @@ def grouped(options: dict[str, Any]) -> dict[str, Any]:
         own["backend"], own["given"] = recognise(own["backend"])
     quantum = QuantumSettings(**{each.name: own.pop(each.name) for each in fields(QuantumSettings) if each.name in own})
     if "q_limits" in own:
+        own["amendments"] = Amendments.of(**{each.name: own.pop(each.name) for each in fields(Amendments)})
         own["physics"] = Physics(**{each.name: own.pop(each.name) for each in fields(Physics) if each.name in own})
     if "switching_hours" in own:
         own["assumptions"] = Assumptions(**{each.name: own.pop(each.name) for each in fields(Assumptions)})

@@ -16,7 +16,7 @@ from gridq.support.options import require_choice, require_whole
 
 _TAKEN = (
     *("switchable", "lock", "vmin", "vmax", "max_loading", "no_limits", "max_actions", "action_cost", "profile"),
-    *("run_controllers", "q_limits", "model", "mixer", "progress", "cancel"),
+    *("run_controllers", "q_limits", "model", "data", "load_scale", "generation_scale", "mixer", "progress", "cancel"),
 )
 
 

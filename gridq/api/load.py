@@ -16,7 +16,7 @@ from gridq.api.calling import as_elements, grouped, running
 from gridq.api.keywords import keywords, takes
 from gridq.api.options.reconfiguration import Model
 from gridq.api.options.shared import Common, Controls, Elements
-from gridq.case import Opened, feeder_path, open_case, open_feeder, open_net, read_feeder
+from gridq.case import Opened, feeder_path, open_amended, open_case, open_feeder, open_net, read_feeder
 from gridq.errors import InputError
 from gridq.formats import reading_as
 from gridq.formats.opendss.layout import Layout
@@ -56,7 +56,7 @@ def load(net_or_path: Case, **options: Unpack[LoadOptions]) -> LoadedGrid:
     with running(options):
         physics = grouped(dict(options))["physics"]
         if path := feeder_path(net_or_path, physics):
-            net, feeder, circuit, layout = read_feeder(path)
+            net, feeder, circuit, layout = read_feeder(path, physics.amendments)
             return LoadedGrid(
                 open_feeder(net, feeder, circuit, physics), Phases(circuit, partial(_balanced, layout, feeder))
             )
@@ -154,6 +154,10 @@ class LoadedGrid(AlreadyRead):
         asked = {name: value for name, value in vars(physics).items() if value != getattr(default, name)}
         model = asked.get("model", "auto").replace("auto", own.grid.model)
         wanted = replace(own.physics, **asked | {"model": model})
+        if physics.amendments:
+            if self._phases:
+                raise InputError(f"{own.grid.origin}: a loaded feeder takes its data and scales in gridq.load")
+            return open_amended(*self._net(), wanted)
         if wanted == replace(own.physics, model=own.grid.model) or (self._phases and model != "balanced"):
             return own
         return self._others.get(wanted) or self._others.setdefault(wanted, open_net(*self._net(), wanted))

@@ -20,6 +20,7 @@ from gridq.api.options.problems import (
 )
 from gridq.api.options.shared import File
 from gridq.errors import InputError
+from gridq.grid.amendments import Amendments
 from gridq.grid.physics import Physics
 from gridq.problems.flows.amounts import Amounts
 from gridq.problems.request import Request
@@ -119,7 +120,8 @@ def maintenance(
         (options.pop("vmin"), options.pop("vmax"), options.pop("max_loading")),
     )
     require_limits(*limits)
-    physics = Physics(options.pop("run_controllers"), options.pop("q_limits"), "balanced")
+    amendments = Amendments.of(options.pop("data"), options.pop("load_scale"), options.pop("generation_scale"))
+    physics = Physics(options.pop("run_controllers"), options.pop("q_limits"), "balanced", amendments)
     with running(options):
         return maintenance(net_or_path, lock, limits, physics, _request(options, dry_run))
 

@@ -19,6 +19,8 @@ json_option = click.option("--json", "json_file", type=FILE, help="Write the res
 
 
 def check_files(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+    """The command's `--data` files are inputs too."""
+    inputs = [*inputs, *map(Path, click.get_current_context().params.get("data", ()))]
     if outputs.count(STDOUT) > 1:
         raise InputError("only one output can go to standard output (-)")
     check_outputs([path for path in outputs if path and path != STDOUT], [path for path in inputs if path])

@@ -84,12 +84,12 @@ def _run(
             if options.get("model") == "balanced" or not is_feeder(case):
                 raise InputError(f"{case}: --save-dss needs an OpenDSS feeder in the three-phase model")
         result = study(case, **options)
+    from gridq.case import net_to_save
     from gridq.formats.pandapower.write import serialise
-    from gridq.formats.read import load
     from gridq.report import to_csv, to_html, to_text
 
     def saved_net() -> str | bytes:
-        return serialise(result.apply(load(case)[0]), save_net or Path())
+        return serialise(result.apply(net_to_save(case, options["data"])), save_net or Path())
 
     files = (save_net, saved_net), (csv_file, lambda: to_csv(result)), (report, lambda: to_html(result))
     deliver(result, to_text(result), json_file, *files, (save_dss, lambda: result.to_dss()))

@@ -7,7 +7,7 @@ The inherited arrays are a balanced equivalent, which only guides a search.
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -108,6 +108,9 @@ class Feeder(Grid):
     one_way: Bools
     held: Bools
     stuck_percent: Floats  # of the branches that are on no loop
+    # From a study's amendments, for its balanced net:
+    failure_data: dict[tuple[int, str], float] = field(default_factory=dict)  # by branch and column
+    factors: dict[str, float] = field(default_factory=dict)  # by table; the injections have them already
 
     @cached_property
     def needed(self) -> Bools:

@@ -1,6 +1,6 @@
 """The options of `reconfigure`, `restore` and `inspect`."""
 
-from typing import Annotated, Protocol, TypedDict
+from typing import Annotated, TypedDict
 
 from gridq.api.keywords import Option, keywords
 from gridq.api.options.shared import (
@@ -16,6 +16,7 @@ from gridq.api.options.shared import (
     Qaoa,
     Rating,
     Seed,
+    Table,
     TimeLimit,
 )
 from gridq.grid.failures import Assumptions
@@ -26,12 +27,6 @@ from gridq.radial.scheme import ENCODINGS, MIXERS, STARTS
 from gridq.studies.reconfigure.request import OBJECTIVES, Request
 from gridq.studies.restore.request import Request as RestoreRequest
 from gridq.switching.request import STEPS, SWITCHABLE
-
-
-class Table(Protocol):
-    """A pandas DataFrame, without the cost of importing pandas."""
-
-    def to_csv(self) -> str | None: ...
 
 
 class Switches(TypedDict, total=False):

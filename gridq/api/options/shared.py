@@ -1,7 +1,7 @@
 """The options that several studies take."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from threading import Event
 from typing import Annotated, Any, Protocol, TypedDict
 
@@ -17,6 +17,12 @@ class Runner(Protocol):
     """A Qiskit backend or sampler."""
 
     def run(self, *arguments: Any, **options: Any) -> Any: ...
+
+
+class Table(Protocol):
+    """A pandas DataFrame, without the cost of importing pandas."""
+
+    def to_csv(self) -> str | None: ...
 
 
 class Common(TypedDict, total=False):
@@ -45,7 +51,22 @@ class Rating(TypedDict, total=False):
     rating: Annotated[str, Option("The limits after an outage, where the file has both kinds.", choices=RATINGS)]
 
 
-class Controls(TypedDict, total=False):
+class Amended(TypedDict, total=False):
+    data: Annotated[
+        File | Table | Sequence[File | Table],
+        Option(
+            "A table that gives the grid's elements remote, type, in_ka, priority, customers or failure data. "
+            "Repeatable.",
+            "FILE",
+            default=(),
+            in_python="Or DataFrames.",
+        ),
+    ]
+    load_scale: Annotated[float, Option("Multiply all loads.", "F", default=1.0)]
+    generation_scale: Annotated[float, Option("Multiply all generation.", "F", default=1.0)]
+
+
+class Controls(Amended, total=False):
     run_controllers: Annotated[bool, Option("Run the file's tap and other controllers in every power flow.")]
     q_limits: Annotated[bool, Option("Hold generators to their reactive limits.")]
 

@@ -5,9 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandapower as pp
 
+from gridq.formats.data.amend import set_columns
+from gridq.formats.data.finder import Element
 from gridq.formats.opendss.feeder import shunts_of
 from gridq.formats.opendss.layout import Layout
-from gridq.formats.opendss.switchgear import add_switchgear
+from gridq.formats.opendss.switchgear import BranchRows, add_switchgear
+from gridq.grid.amendments import SCALES
 from gridq.grid.feeder import Feeder
 from gridq.support.arrays import Bools, Complexes, Ints
 from gridq.support.graphs import components
@@ -44,7 +47,23 @@ def balanced_net(layout: Layout, grid: Feeder, as_solved: bool) -> pp.pandapower
     shunts = shunts_of(layout)
     solved = np.array([each.solved_mva or each.rated_mva for each in shunts], complex)  # a dark load keeps its rating
     _add_injections(net, layout, grid, solved if as_solved else grid.injections.demand_mva)
+    _add_failure_data(net, grid)
+    if grid.factors:
+        net[SCALES] = grid.factors
     return net
+
+
+def _add_failure_data(net: pp.pandapowerNet, grid: Feeder) -> None:
+    """A line that has become a bus-bus switch does not fail."""
+    found = BranchRows(grid, net)
+    values = {
+        (Element(table, row), name): value
+        for (branch, name), value in grid.failure_data.items()
+        for table, rows in found.of(branch).items()
+        for row in rows
+        if table != "switch"
+    }
+    set_columns(net, values)
 
 
 def add_lines(

@@ -11,13 +11,16 @@ import numpy as np
 import pandapower as pp
 
 from gridq.errors import InputError, one_line
+from gridq.formats.data.amend import amended_feeder
 from gridq.formats.opendss.balanced import balanced_net, unsafe_ties
 from gridq.formats.opendss.delta import measuring
 from gridq.formats.opendss.elements import read_elements
 from gridq.formats.opendss.feeder import at_each_terminal, make_feeder, quoted, series_of, shunts_of
 from gridq.formats.opendss.layout import Layout
+from gridq.formats.opendss.scaling import scaling_commands
 from gridq.formats.opendss.script import INVERTER_CONTROLS, Script, not_a_model
 from gridq.formats.source import Source
+from gridq.grid.amendments import Amendments
 from gridq.grid.caveats import Caveat
 from gridq.grid.feeder import Feeder
 from gridq.grid.quiet import quiet_pandapower
@@ -39,7 +42,7 @@ _WATCHES = {
 
 def read(source: Source) -> pp.pandapowerNet:
     """The balanced conversion."""
-    net, notes = converted(*compile_feeder(source, str(source.path))[:2])
+    net, notes = converted(*compile_feeder(source, str(source.path), Amendments())[:2])
     source.notes += notes
     return net
 
@@ -74,11 +77,11 @@ def _loss_kw(net: pp.pandapowerNet) -> float:
     return np.nan
 
 
-def compile_feeder(source: Source, origin: str) -> tuple[Layout, Feeder, Circuit]:
+def compile_feeder(source: Source, origin: str, amendments: Amendments) -> tuple[Layout, Feeder, Circuit]:
     require_extra("opendss", f"{source.path}: reading OpenDSS")
     script = Script(source, _properties)
     with own_context() as dss:
-        blocks = _solve_as_given(dss, script, source)
+        blocks = _solve_as_given(dss, script, source, amendments)
         elements = read_elements(dss)
     if not elements.supplies:
         raise InputError(f"{source.path}: has no voltage source that is closed and enabled")
@@ -90,7 +93,7 @@ def compile_feeder(source: Source, origin: str) -> tuple[Layout, Feeder, Circuit
         each.held_out = each.element in script.held_out and not each.closed
     layout = Layout(elements)
     grid = make_feeder(layout, script, origin, _warnings(layout, script))
-    return layout, grid, _circuit(layout, script, blocks)
+    return layout, amended_feeder(grid, amendments) if amendments else grid, _circuit(layout, script, blocks)
 
 
 @cache
@@ -100,7 +103,7 @@ def _properties(kind: str) -> tuple[str, ...]:
         return tuple(name.lower() for name in dss.Element.AllPropertyNames())
 
 
-def _solve_as_given(dss: Any, script: Script, source: Source) -> tuple[str, ...]:
+def _solve_as_given(dss: Any, script: Script, source: Source, amendments: Amendments) -> tuple[str, ...]:
     """Returns the commands that it took, cut at each solve. Those of the script count too, since they move taps."""
     blocks: list[list[str]] = [[]]
 
@@ -120,6 +123,8 @@ def _solve_as_given(dss: Any, script: Script, source: Source) -> tuple[str, ...]
             raise (refusal if quotable else not_a_model(where)) from None
     if not dss.Basic.NumCircuits():
         raise InputError(f"{source.path}: defines no circuit; name the master file, which has `New Circuit`")
+    for text in scaling_commands(dss, amendments.load_scale, amendments.generation_scale):
+        run(text)
     for patience in (1, 10):
         iterations = max(patience * ITERATIONS, dss.Solution.MaxIterations())
         rounds = max(patience * CONTROL_ROUNDS, dss.Solution.MaxControlIterations())

@@ -14,6 +14,7 @@ from gridq.errors import InputError
 from gridq.formats.profiles.columns import TABLES, Target, Targets, split_unit
 from gridq.formats.profiles.simbench_year import own_year
 from gridq.formats.profiles.table import read_table
+from gridq.grid.amendments import SCALES
 from gridq.grid.model import Grid
 from gridq.grid.profile import Profile
 from gridq.grid.quiet import quiet_pandapower
@@ -32,6 +33,7 @@ def read_profile(given: Path | pd.DataFrame, grid: Grid, net: pp.pandapowerNet) 
     where, (hours, times, _), series = read_table(given, targets.knows, warnings)
     found = {name: target for name in series if (target := targets.find(name, where))}
     rated, sign = _rated(grid, net)
+    scale = np.array([net.get(SCALES, {}).get(table, 1.0) for table in injections.table.tolist()])  # powers get it too
     demand = np.column_stack([injections.demand_mva.real, injections.demand_mva.imag])
     values, column, unit = [np.ones(len(hours))], np.zeros(demand.shape, np.int64), demand.copy()
     vast: list[str] = []
@@ -47,21 +49,23 @@ def read_profile(given: Path | pd.DataFrame, grid: Grid, net: pp.pandapowerNet) 
         column[members, side:], unit[members, side:] = len(values) - 1, demand[members, side:]
         is_power[members] = target.is_power
         if target.is_power and target.label in TABLES:
-            if members and not (total := (sign * demand[:, side])[members].sum()):
+            if not scale[members].any():
+                continue
+            if not (total := (sign * demand[:, side])[members].sum()):
                 raise InputError(f"{where}: column {name!r} is a total, but the grid has no power to share it by")
-            unit[members, side:] /= total if members else 1
+            unit[members, side:] *= scale[members[0]] / total
         elif target.is_power:
-            unit[members, side] = sign[members]
+            unit[members, side] = sign[members] * scale[members]
             if 0 < _LARGEST_POWER * abs(rated[members[0]]) < np.abs(values[-1]).max():
                 vast.append(f"{name!r} ({series[name][np.abs(values[-1]).argmax()]:g})")
             if not side and rated[members[0]].real:
-                unit[members, 1] = sign[members] * rated[members].imag / rated[members].real
+                unit[members, 1] = unit[members, 0] * rated[members].imag / rated[members].real
             elif not side:
                 column[members, 1] = 0
     unit[injections.table == "gen", 1] = 0
 
     profile = Profile(hours, np.column_stack(values), column, unit[:, 0] + 1j * unit[:, 1], (), times)
-    warnings += _what_is_not_set(grid, found, column.max(axis=1) > 0, is_power, sign)
+    warnings += _what_is_not_set(grid, found, (column.max(axis=1) > 0) & (scale > 0), is_power & (scale > 0), sign)
     if vast:
         warnings.append(
             f"The profile has over {_LARGEST_POWER} times the file's power in {', '.join(vast[:5])}. "

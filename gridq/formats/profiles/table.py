@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridq.errors import InputError, one_line
+from gridq.errors import InputError
 from gridq.formats.profiles.columns import UNIT, is_values, split_unit
 from gridq.formats.profiles.long import NUMBER, WHO, Column, Knows, widened
 from gridq.formats.profiles.times import Timing, durations
-from gridq.formats.sheets.cells import MOST_TITLE_ROWS, Numbers, Sheet, as_text, squashed, text_sheet, workbook_sheets
+from gridq.formats.sheets.cells import MOST_TITLE_ROWS, Numbers, Sheet, as_text, read_sheets, squashed
 from gridq.formats.source import Source
 from gridq.support.arrays import Floats
 from gridq.support.reading import Row
@@ -84,14 +84,7 @@ def _open(given: Path | pd.DataFrame, knows: Knows) -> tuple[Sheet, int]:
 
     if isinstance(given, pd.DataFrame):
         return frame_sheet(given), 0
-    source = Source(given)
-    if source.data.startswith(b"PK\x03\x04"):
-        try:
-            sheets = workbook_sheets(source.data, given) if source.members else []
-        except Exception as error:  # openpyxl raises whatever a damaged file provokes
-            raise InputError(f"{given}: is no workbook that can be read; save it as CSV ({one_line(error)})") from error
-    else:
-        sheets = [text_sheet(source.text, given, score)]
+    sheets = read_sheets(Source(given), score)
     headers = [(score(row.cells), each, top) for each in sheets for top, row in enumerate(each.rows[:MOST_TITLE_ROWS])]
     if not headers:
         raise InputError(f"{given}: has no rows")

@@ -13,7 +13,8 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
-from gridq.errors import InputError
+from gridq.errors import InputError, one_line
+from gridq.formats.source import Source
 from gridq.support.reading import Row, split_rows, without_hint
 
 MOST_CELLS = 50_000_000
@@ -39,6 +40,17 @@ class Sheet:
 def squashed(text: str) -> str:
     """Letters and digits alone, so that `R (Ω/km)` and `r_ohm_per_km` are the same."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text[:200]).casefold().translate(_SPELLED))
+
+
+def read_sheets(source: Source, score: Callable[[list[str]], int]) -> list[Sheet]:
+    """Those of a workbook, or the one of a text."""
+    path = source.path
+    if not source.data.startswith(b"PK\x03\x04"):
+        return [text_sheet(source.text, path, score)]
+    try:
+        return workbook_sheets(source.data, path) if source.members else []
+    except Exception as error:  # openpyxl raises whatever a damaged file provokes
+        raise InputError(f"{path}: is no workbook that can be read; save it as CSV ({one_line(error)})") from error
 
 
 def text_sheet(text: str, path: Path, score: Callable[[list[str]], int]) -> Sheet:

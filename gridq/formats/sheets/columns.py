@@ -204,6 +204,9 @@ class Table:
         self._used.add(first[0])
         return first
 
+    def place(self, key: str) -> int:
+        return self._place(key)[0] if key in self else 0
+
     def unit(self, key: str) -> str:
         return self._place(key)[1] if key in self else ""
 
@@ -249,13 +252,14 @@ class Table:
             row = int(np.argmax(wrong))
             raise InputError(f"{self.at(row, key)}: {self.texts(key)[row][:40]!r} {reason}")
 
-    def _unknown(self) -> list[int]:
+    def unknown(self) -> list[int]:
+        """The places of the headers that mean nothing here."""
         return [place for place, name in enumerate(self.header) if not _meaning(name, self._columns)]
 
     def saying(self, words: str, meaning: str, notes: list[str]) -> Bools:
         """The rows that have one of these words under a header that gridq does not know, such as `Remarks`."""
         found = np.zeros(len(self.rows), bool)
-        for place in self._unknown():
+        for place in self.unknown():
             said = np.array([bool(re.fullmatch(words, squashed(cells[place]))) for _, cells in self.rows], bool)
             if said.any():
                 found |= said
@@ -265,7 +269,7 @@ class Table:
 
     def refuse_unknown(self, key: str, like: str) -> None:
         """Where `key` is missing, a header `like` it must not be passed over."""
-        for place in () if key in self else self._unknown():
+        for place in () if key in self else self.unknown():
             if re.search(like, name := self.header[place][:60], re.IGNORECASE):
                 example = self._columns[key].example
                 raise InputError(

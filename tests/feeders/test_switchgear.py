@@ -20,8 +20,8 @@ def chain(*more):
     return "\n".join([*lines, *more, "set voltagebases=[12.47]", "calcvoltagebases", ""])
 
 
-def indices(tmp_path, *more, **options):
-    found = gridq.reliability(write(tmp_path, chain(*more)), line_failures=0.1, line_repair_hours=5, **options)
+def indices(tmp_path, *more):
+    found = gridq.reliability(write(tmp_path, chain(*more)), line_failures=0.1, line_repair_hours=5)
     return found.saifi, found.saidi_hours
 
 
@@ -41,7 +41,7 @@ def indices(tmp_path, *more, **options):
     ],
 )
 def test_a_feeder_s_own_switchgear_decides_its_reliability(tmp_path, more, interrupted, hours):
-    assert indices(tmp_path, more, switchable="switches") == pytest.approx(
+    assert indices(tmp_path, more) == pytest.approx(
         (0.1 * sum(interrupted) / 4, 0.1 * sum(hours) / 4)
     )
 

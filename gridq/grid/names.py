@@ -1,6 +1,7 @@
 """Finding the element that a user means by `line:12` or `switch:North tie`."""
 
 import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -23,23 +24,37 @@ def _spellings(name: str) -> list[str]:
     return [_normal(each).casefold() for each in (name, *others)]
 
 
-def find_element(elements: Elements, text: str, tables: tuple[str, ...], context: str) -> int:
-    """The position of one element of `tables`. Digits alone are an index; anything else is a name."""
+def with_name(elements: Elements, name: str, among: Iterable[int]) -> list[int]:
+    """Those of these positions that have exactly this name, or else have it in another spelling."""
+    named = [(position, _normal(elements.name[position])) for position in among if elements.name[position]]
+    found = [position for position, own in named if own == _normal(name)]
+    for spelling in _spellings(name):
+        found = found or [position for position, own in named if own.casefold() == spelling]
+    return found
+
+
+def _table_and_key(elements: Elements, text: str, tables: tuple[str, ...]) -> tuple[str, str]:
+    """A bare name has no table, and may hold a colon itself."""
     text = elements.meant(text) if isinstance(elements, FeederDevices) else text
     table, colon, key = (part.strip() for part in text.partition(":"))
-    table = table.lower()
-    if not colon or table not in tables:
-        if text.strip().isdecimal():
-            raise InputError(f"{context}: write the table too, as in {tables[0]}:{text.strip()}")
-        table, key = "", text.strip()  # a bare name, which may hold a colon itself
+    return (table.lower(), key) if colon and table.lower() in tables else ("", text.strip())
+
+
+def find_elements(elements: Elements, text: str, tables: tuple[str, ...]) -> list[int]:
+    """The positions of all in `tables` that the text may mean. Digits alone after a table are an index."""
+    table, key = _table_and_key(elements, text, tables)
     among = np.flatnonzero(np.isin(elements.table, [table] if table else tables)).tolist()
-    if key.isdecimal():
-        found = [position for position in among if elements.index[position] == int(key)]
-    else:
-        named = [(position, _normal(elements.name[position])) for position in among if elements.name[position]]
-        found = [position for position, name in named if name == _normal(key)]
-        for spelling in _spellings(key):
-            found = found or [position for position, name in named if name.casefold() == spelling]
+    if table and key.isdecimal():
+        return [position for position in among if elements.index[position] == int(key)]
+    return with_name(elements, key, among)
+
+
+def find_element(elements: Elements, text: str, tables: tuple[str, ...], context: str) -> int:
+    """The position of one element of `tables`. Digits alone are an index; anything else is a name."""
+    table, key = _table_and_key(elements, text, tables)
+    if not table and key.isdecimal():
+        raise InputError(f"{context}: write the table too, as in {tables[0]}:{key}")
+    found = find_elements(elements, text, tables)
     if len(found) > 1:
         raise InputError(f"{context}: {elements.labels(found)} all have the name {key!r}; give the index")
     if found:

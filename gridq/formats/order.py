@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from gridq.errors import InputError
-from gridq.formats.order_words import MOST_CHARACTERS, TABLES, Words, closes, is_comment, no_verb
+from gridq.formats.order_words import MOST_CHARACTERS, TABLES, Words, check_comment, closes, is_comment, no_verb
 from gridq.formats.profiles.table import frame_sheet
 from gridq.formats.sheets.cells import MOST_TITLE_ROWS, Sheet, as_text, read_sheets, squashed
 from gridq.formats.source import Source
@@ -185,9 +185,12 @@ def _read_sheet(sheet: Sheet, words: Words) -> list[WrittenStep]:
     columns = _columns(header)
     for row in sheet.rows[top + 1 :]:
         where, cells = sheet.at(row), _by_role(row.cells, columns)
-        if row.cells == header or _is_remark(row) or not "".join(row.cells).strip("-=:+ "):
+        if row.cells == header or not "".join(row.cells).strip("-=:+ "):
             continue
         _check_quotes(row, sheet, words)
+        if is_comment(row.cells[0]):
+            check_comment(row.cells[0], where, _has_verb(row.cells) or words.is_step(cells["action"]))
+            continue
         if step := _read_row(cells, header, columns, where, words):
             steps.append(step)
             numbers.append(cells.get("number", "").removesuffix(".0").rstrip("."))
@@ -195,12 +198,6 @@ def _read_sheet(sheet: Sheet, words: Words) -> list[WrittenStep]:
             raise InputError(f"{where}: holds a step, but not under the column {header[columns['action']]!r}")
     _check_sequence(steps, numbers)
     return steps
-
-
-def _is_remark(row: Row) -> bool:
-    """`#3` before other cells is a step's number."""
-    first = next(cell for cell in row.cells if cell) if any(row.cells) else ""
-    return is_comment(first) and not (re.fullmatch(r"#\d+", first) and len(row.cells) > 1)
 
 
 def _check_quotes(row: Row, sheet: Sheet, words: Words) -> None:

@@ -30,7 +30,7 @@ _LEAD = re.compile(
 )
 _PURPOSE = re.compile(r"(?i)\s*\((?:isolate|restore|optional)\)")  # as gridq's own summary has it
 _REMARK = re.compile(r"(?i)\s+(?:#|//|!|\(|\[|[-–—]+\s|at\s)|[,;|\t]")
-_COMMENT = re.compile(r"[\s\"']*(?:#|//|!)")
+_COMMENT = re.compile(r"[\s\"']*(?:#(?!N/A|NV\b|[A-Z][A-Z/0]+[!?])|//|!)")  # but not a spreadsheet's #REF!
 _HEADING = re.compile(
     r"(?i)[-=_*|:+\s]*$|[^:]*:$|(?:date|by|prepared by|checked by|author|title|reason|note)\s*:"
     r"|(?:switching )?(?:order|plan|program|programme|schedule|sheet)\b"
@@ -46,6 +46,11 @@ def closes(word: str) -> bool | None:
 
 def is_comment(text: str) -> bool:
     return bool(_COMMENT.match(text))
+
+
+def check_comment(text: str, where: str, holds_step: bool) -> None:
+    if holds_step and re.match(r"#\d", text):
+        raise InputError(f"{where}: may be a numbered step or a remark; drop its #, or put a space after it")
 
 
 def _folded(text: str) -> str:
@@ -78,6 +83,7 @@ class Words:
         """The device, and whether it closes; None for a comment or a heading."""
         text = _tidy(line)
         if is_comment(text):
+            check_comment(text, where, self.is_step(text[1:]))
             return None
         if len(text) > MOST_CHARACTERS:
             raise InputError(f"{where}: is over {MOST_CHARACTERS:,} characters long; write one step a line")

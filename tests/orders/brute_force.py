@@ -7,13 +7,19 @@ those at the start. Other options are the referee's; or pass a `Referee` for the
 from collections import deque
 from typing import NamedTuple
 
+import numpy as np
+
 from tests.orders.referee import MARGIN, Referee, as_action
 
 
 class Radial(NamedTuple):
     loss_kw: float
-    within_limits: bool  # else it is only no worse than as given
+    excess: np.ndarray  # none is worse than as given
     actions: list
+
+    @property
+    def within_limits(self):
+        return self.excess.max() <= MARGIN
 
 
 class Restored(NamedTuple):
@@ -21,6 +27,7 @@ class Restored(NamedTuple):
     restored_mw: float
     isolation: list
     actions: list  # after the isolation; no safe order restores as much with fewer
+    state: frozenset
 
 
 def safe_orders(referee, start, operable, extra_loops=None, max_actions=None):
@@ -51,13 +58,13 @@ def radial_states(net, operable=None, extra_loops=None, max_actions=None, refere
     for state, actions in safe_orders(referee, referee.start(), operable, extra_loops, max_actions).items():
         if referee.live(state) >= referee.live(referee.given) and not referee.loops(state):
             flow = referee.flow(state)
-            found.append(Radial(flow.loss_kw, bool(flow.excess.max() <= MARGIN), actions))
+            found.append(Radial(flow.loss_kw, flow.excess, actions))
     return sorted(found, key=lambda each: (round(each.loss_kw, 6), len(each.actions)))
 
 
-def least_loss(net, within_limits=False, **options):
-    """None if no safe order opens the loops that are closed as given, or, if that is asked, gets within limits."""
-    return next((each for each in radial_states(net, **options) if each.within_limits or not within_limits), None)
+def least_loss(net, **options):
+    """Within limits, if any is. None if no safe order opens the loops that are closed as given."""
+    return min(radial_states(net, **options), key=lambda each: not each.within_limits, default=None)
 
 
 def most_restored(net, *outage, operable=None, extra_loops=None, max_actions=None, referee=None, **options):
@@ -77,4 +84,4 @@ def most_restored(net, *outage, operable=None, extra_loops=None, max_actions=Non
     loops = referee.loops(start.state, dead_too=True)
     best = max((state for state in orders if referee.loops(state) <= loops), key=supplied_mw)  # the first is shortest
     actions = [action | {"purpose": "restore"} for action in orders[best]]
-    return Restored(supplied_mw(referee.given), supplied_mw(best), isolation, actions)
+    return Restored(supplied_mw(referee.given), supplied_mw(best), isolation, actions, best)

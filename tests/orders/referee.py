@@ -4,8 +4,8 @@ Everything is known by its label, such as `bus:4`, `line:3` or `switch:7`. A *st
 open: switches, and the lines and transformers that are out of service. A failed element stays in the grid, so only
 switches can make it dead.
 
-It knows lines, two-winding transformers and switches, and the kinds `limit`, `no_flow`, `energises_work`,
-`switch_duty` (of disconnectors) and `interrupts`. It does not judge angles, fault levels or the ratings of switches.
+It knows lines, two-winding transformers and switches. `faults` gives the unsafe kinds of findings, all but
+`fault_level`; `notes` gives those that only need an operator's attention.
 """
 
 import copy
@@ -18,8 +18,10 @@ import pandapower as pp
 
 MARGIN = 2e-4  # the share of a limit by which a step may pass what is allowed
 NO_LOAD_MW = 0.05  # the most that a disconnector may change any branch's power by
+IN_PHASE_DEGREE = 20
 SOURCE = "source"
 _ENDS = {"line": ["from_bus", "to_bus"], "trafo": ["hv_bus", "lv_bus"]}
+_PROBE_OHM = 1e-3  # pandapower gives a bus-bus switch's current only if it has an impedance
 _ATTEMPTS = ({}, {"tolerance_mva": 1e-6}, {"tolerance_mva": 1e-6, "init": "flat"})
 
 
@@ -36,6 +38,7 @@ class Flow(NamedTuple):
     branch_mw: np.ndarray
     loss_kw: float
     max_loading_percent: float
+    degree: dict  # by bus, and by a branch with the bus at that end
 
 
 class Start(NamedTuple):
@@ -79,6 +82,8 @@ class Referee:
         self._cold_load, self._generation_stays = cold_load, generation_stays
         self.switches = _labels("switch", net.switch.index)
         self.disconnectors = set(_labels("switch", net.switch.index[net.switch.type == "DS"]))
+        rated = net.switch.in_ka[net.switch.in_ka > 0]
+        self._rating_ka = dict(zip(_labels("switch", rated.index), rated, strict=True))
         drawn_mw = (net.load.p_mw * net.load.scaling * net.load.in_service).groupby(net.load.bus).sum()
         self.load_mw = dict(zip(_labels("bus", drawn_mw.index), drawn_mw, strict=True))
         self._assumed = {}  # breaker: its branch
@@ -96,7 +101,7 @@ class Referee:
         self._scaling = {table: net[table].scaling.to_numpy().copy() for table in ("load", "sgen", "storage")}
         self._vmin, self._vmax = self._limit("bus", "min_vm_pu", vmin, 0.9), self._limit("bus", "max_vm_pu", vmax, 1.1)
         self._ratings = np.concatenate([self._limit(table, "max_loading_percent", max_loading, 100) for table in _ENDS])
-        self._flows, self.live = {}, cache(self._live)
+        self._flows, self.live, self._carried_ka = {}, cache(self._live), cache(self._probe)
 
     def _limit(self, table, column, chosen, default):
         in_file = self._net[table].reindex(columns=[column])[column].astype(float).fillna(default).to_numpy()
@@ -172,7 +177,8 @@ class Referee:
             hit &= rows.p_mw.to_numpy() < 0
         return at[hit], np.where(hit, factor, 1)
 
-    def _solve(self, state, just_picked_up):
+    def _run(self, state, just_picked_up):
+        """Whether it converges."""
         net = self._net
         for table, column, devices in self._flags:
             net[table][column] = np.array([device not in state for device in devices], bool)
@@ -183,14 +189,51 @@ class Referee:
                 pp.runpp(net, numba=False, **attempt)
             except (pp.LoadflowNotConverged, FloatingPointError):
                 continue
-            vm_pu = net.res_bus.vm_pu.to_numpy(float)
-            loading, branch_mw, loss_mw = (
-                np.nan_to_num(np.concatenate([net.res_line[line], net.res_trafo[trafo]]).astype(float))
-                for line, trafo in (["loading_percent"] * 2, ["p_from_mw", "p_hv_mw"], ["pl_mw"] * 2)
-            )
-            excess = np.concatenate([1 - vm_pu / self._vmin, vm_pu / self._vmax - 1, loading / self._ratings - 1])
-            return Flow(np.fmax(excess, 0), branch_mw, 1e3 * loss_mw.sum(), loading.max())
+            return True
+        return False
+
+    def _solve(self, state, just_picked_up):
+        if not self._run(state, just_picked_up):
+            return None
+        net = self._net
+        vm_pu = net.res_bus.vm_pu.to_numpy(float)
+        loading, branch_mw, loss_mw = (
+            np.nan_to_num(np.concatenate([net.res_line[line], net.res_trafo[trafo]]).astype(float))
+            for line, trafo in (["loading_percent"] * 2, ["p_from_mw", "p_hv_mw"], ["pl_mw"] * 2)
+        )
+        excess = np.concatenate([1 - vm_pu / self._vmin, vm_pu / self._vmax - 1, loading / self._ratings - 1])
+        degree = dict(zip(_labels("bus", net.bus.index), net.res_bus.va_degree, strict=True))
+        for table, columns in _ENDS.items():
+            for column in columns:
+                ends = zip(_labels(table, net[table].index), _labels("bus", net[table][column]), strict=True)
+                degree |= zip(ends, net[f"res_{table}"][f"va_{column.removesuffix('_bus')}_degree"], strict=True)
+        return Flow(np.fmax(excess, 0), branch_mw, 1e3 * loss_mw.sum(), loading.max(), degree)
+
+    def _probe(self, state, just_picked_up, switch):
+        """The current through a switch; 0 if there is no power flow."""
+        table, index = self._net.switch, int(switch.partition(":")[2])
+        own_ohm = table.z_ohm[index]
+        table.at[index, "z_ohm"] = max(own_ohm, _PROBE_OHM * (table.et[index] == "b"))
+        solved = self._run(state, just_picked_up)
+        table.at[index, "z_ohm"] = own_ohm
+        return np.nan_to_num(self._net.res_switch.i_ka[index]) if solved else 0
+
+    def _sides(self, before, now, device):
+        """The two live points that this step joins, as keys of `Flow.degree`; else None."""
+        made = [each for each in self._joints if device in each.devices & before and each.devices.isdisjoint(now)]
+        live = self.live(before)
+        if len(made) == 2 and {each.other for each in made} <= live:  # a branch, put in service
+            return made[0].other, made[1].other
+        if len(made) == 1 and {made[0].one, made[0].other} <= live:
+            return made[0].one if made[0].one.startswith("bus") else made[0][:2], made[0].other
         return None
+
+    def _is_out_of_phase(self, before, now, device, just_picked_up):
+        if not (sides := self._sides(before, now, device)) or not (flow := self.flow(before, just_picked_up)):
+            return False
+        table, index = device.split(":")
+        shift = self._net.trafo.shift_degree[int(index)] if table == "trafo" else 0
+        return abs((flow.degree[sides[0]] - flow.degree[sides[1]] - shift + 180) % 360 - 180) > IN_PHASE_DEGREE
 
     def start(self, failed=(), isolation=()):
         state = self._with_assumed_open(after(self.given, isolation), failed)
@@ -210,6 +253,12 @@ class Referee:
                 yield "no_flow"
             elif (flow.excess > start.allowed + MARGIN).any():
                 yield "limit"
+            if self._is_out_of_phase(before, now, device, picked_up):
+                yield "out_of_phase"
+            if device in self._rating_ka and before != now:
+                while_closed = before if device in now else now
+                if self._carried_ka(while_closed, picked_up, device) > self._rating_ka[device]:
+                    yield "switch_duty"
         if device in self.disconnectors:
             old, new = self.flow(before, start.dark), self.flow(now, start.dark)
             if old and new and np.abs(new.branch_mw - old.branch_mw).max() > NO_LOAD_MW:
@@ -229,6 +278,36 @@ class Referee:
         if self.live(end) & set(work):
             found.add((len(actions), "energises_work"))
         return sorted(found)
+
+    def notes(self, actions, failed=()):
+        """Sorted pairs of a step and a kind, as for `faults`. What the order leaves is noted at its last step."""
+        found, state, as_given = set(), self._with_assumed_open(self.given, failed), self.live(self.given)
+        for step, action in enumerate(actions, 1):
+            before, state = state, after(state, [action])
+            lit = self.live(state) - self.live(before)
+            kinds = {
+                "no_effect": state == before,
+                "energises": lit - as_given,
+                "couples": self._sides(before, state, label(action)) and self._couples(before, state),
+                "back_feeds": any(self._is_fed_from_below(each, state) for each in lit if each.startswith("trafo")),
+                "leaves_loop": step == len(actions) and self.loops(state),
+                "leaves_dark": step == len(actions) and self.load_mw.keys() & (as_given - self.live(state)),
+            }
+            found |= {(step, kind) for kind, holds in kinds.items() if holds}
+        return sorted(found)
+
+    def _couples(self, before, now):
+        """Whether the loop that a step closes must pass a transformer, or lead from one source to another."""
+
+        def loops_without_them(state):
+            graph = self._graph(state)
+            graph.remove_nodes_from([SOURCE, *_labels("trafo", self._net.trafo.index)])
+            return graph.number_of_edges() - len(graph) + nx.number_connected_components(graph)
+
+        return loops_without_them(now) == loops_without_them(before)
+
+    def _is_fed_from_below(self, trafo, state):
+        return f"bus:{self._net.trafo.hv_bus[int(trafo.partition(':')[2])]}" not in self.live(state | {trafo})
 
     def judge(self, result):
         """A way back is numbered on from the way there. One that ends in another state has the kind `not_back`."""

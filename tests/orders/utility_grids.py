@@ -36,7 +36,7 @@ class _Sketch:
         self.rng, self.style, self.small, self.features = rng, style, small, {style}
         self.kv = self.pick(10, 20, 20)
         self.buses, self.sources, self.lines, self.trafos, self.switches = [], [], [], [], []
-        self.loads, self.generators = [], []
+        self.loads, self.generators, self.shift_degree = [], [], 150
         self.sunny = self.has("pv", 0.4)
         substations = self.pick(1, 2, 2) if small else self.pick(1, 2, 2, 3)
         self.features |= {"several substations"} if substations > 1 else set()
@@ -76,12 +76,16 @@ class _Sketch:
         bare = closed and self.style == "bus-branch" and self.has("no incomer", 0.25)
         above = None if self.has("no HV breaker", 0.7 if self.small else 0.25) else "CB"
         ends = self.end(high, "t", above), self.end(low, "t", None if bare else "CB", closed)
-        self.trafos.append((*ends, self.pick(16, 25, 40), self.pick(11, 12, 14), self.pick(0, 0, -1, -1, -2)))
+        self.trafos.append(
+            (*ends, self.pick(16, 25, 40), self.pick(11, 12, 14), self.pick(0, 0, -1, -1, -2), self.shift_degree)
+        )
 
     def substation(self, letter):
         """Returns its busbars."""
         if not self.sources or self.has("several sources", 0.5):
             self.sources.append((self.bus(f"{letter} 110 kV", 110), self.pick(1.0, 1.01, 1.02), self.pick(0, 0, 0.4)))
+        if letter == "B" and self.has("out of phase", 0.12):
+            self.shift_degree = 180  # another vector group, from here on
         high, busbars = self.sources[-1][0], [self.bus(f"{letter} busbar 1")]
         self.transformer(high, busbars[0])
         if (fed := self.has("open coupler", 0.3)) or self.has("closed coupler", 0.25):
@@ -134,7 +138,7 @@ class _Sketch:
             ends = [self.pick(feeders[each][-1], self.pick(*feeders[each])) for each in (one, other)]
             if frozenset(ends) not in joined:
                 kinds = "LBS", self.pick(None, self.field_switch())
-                closed = not joined and self.has("loop", 0.15)
+                closed = not joined and "out of phase" not in self.features and self.has("loop", 0.15)
                 spare = bool(joined and kinds[1]) and self.has("open at both ends", 0.1)
                 self.line(*ends, kinds, (closed, not spare))
                 joined.add(frozenset(ends))
@@ -149,9 +153,9 @@ class _Sketch:
         pp.create_buses(net, len(bus), kv, index=bus, name=names)
         for at, vm_pu, va_degree in self.sources:
             pp.create_ext_grid(net, bus[at], vm_pu, va_degree)
-        for index, (high, low, mva, vk_percent, tap) in zip(trafo, self.trafos, strict=True):
+        for index, (high, low, mva, vk_percent, tap, shift_degree) in zip(trafo, self.trafos, strict=True):
             pp.create_transformer_from_parameters(
-                *(net, bus[high], bus[low], mva, 110, self.kv, 0.35, vk_percent, 0.7 * mva, 0.1, 150),
+                *(net, bus[high], bus[low], mva, 110, self.kv, 0.35, vk_percent, 0.7 * mva, 0.1, shift_degree),
                 **{"tap_side": "hv", "tap_neutral": 0, "tap_min": -9, "tap_max": 9, "tap_step_percent": 1.25},
                 **{"tap_pos": tap, "tap_changer_type": "Ratio", "index": index, "name": f"T{index}"},
             )
@@ -171,6 +175,15 @@ class _Sketch:
 
 def _columns(rows):
     return map(list, zip(*rows, strict=True))
+
+
+def _rate_switches(net, rng, current_ka):
+    """Half of the load-break switches can carry what they do as given, and not much more."""
+    line_at = {bus: line for line, *ends in net.line[["from_bus", "to_bus"]].itertuples() for bus in ends}
+    for each in net.switch[net.switch.type == "LBS"].itertuples():
+        if rng.random() < 0.5:
+            carried_ka = current_ka[each.element if each.et == "l" else line_at[each.element]]
+            net.switch.at[each.Index, "in_ka"] = round(max(1.1 * carried_ka, rng.uniform(0.02, 0.1)), 4)
 
 
 def _set_limits(net, rng, features):
@@ -193,6 +206,9 @@ def _set_limits(net, rng, features):
     elif rng.random() < 0.06:
         features.add("undervoltage")
         low = vm_pu.min() + 0.002
+    if rng.random() < 0.25:
+        features.add("switch ratings")
+        _rate_switches(net, rng, current_ka)
     net.line["max_i_ka"] = ratings_ka.round(4)
     net.bus["min_vm_pu"] = np.where(net.bus.vn_kv < 110, round(low, 4), 0.9)
     net.bus["max_vm_pu"] = np.where(net.bus.vn_kv < 110, round(high, 4), 1.1)

@@ -4,6 +4,7 @@ import copy
 
 import pandapower as pp
 import pandas as pd
+from pandapower.toolbox import merge_nets
 
 from tests.grids import empty_net, feeder
 
@@ -166,7 +167,7 @@ def beside_overloaded_towns(net, count):
     """With rings of their own sources that are far over their ratings, whichever way they are switched."""
     for town in range(count):
         other = ring([2, 3, 2.5, 3, 2 + town / 10], tie=1, rating_ka=0.15)
-        net = pp.merge_nets(net, other, validate=False, net2_reindex_log_level=None)
+        net = merge_nets(net, other, validate=False, net2_reindex_log_level=None)
     return net
 
 

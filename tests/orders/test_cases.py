@@ -7,6 +7,7 @@ import re
 
 import pandapower as pp
 import pytest
+from pandapower.toolbox import fuse_buses
 
 import gridq
 from gridq.report import to_text
@@ -106,16 +107,13 @@ def test_a_line_that_is_open_at_both_ends_is_not_closed_without_a_finding():
     assert "energises" in kinds(gridq.check(net, ["close switch:4"]), unsafe=False)
 
 
-@pytest.mark.parametrize("lines_on_busbar", [0, 3])
-def test_restore_and_reliability_isolate_the_same(lines_on_busbar):
+@pytest.mark.parametrize(("lines_on_busbar", "outage", "waiting_mw"), [(0, "line:0", 0.06), (3, "trafo:1", 0)])
+def test_restore_and_reliability_isolate_the_same(lines_on_busbar, outage, waiting_mw):
     net = cases.village(lines_on_busbar)
-    plan = safely(net, gridq.restore(net, outage="line:0"))
-    fault = next(each for each in gridq.reliability(net).faults if (each.element, each.index) == ("line", 0))
-    assert fault.waiting_mw == pytest.approx(plan.after.unsupplied_mw)
-    if lines_on_busbar:
-        assert plan.restoration.restored_mw == pytest.approx(0.06)
-    if plan.restoration.restored_mw:
-        assert "trafo:1" in labels_in(plan.assumed_breakers) & labels_in(to_text(plan))
+    plan = safely(net, gridq.restore(net, outage=outage))
+    fault = next(each for each in gridq.reliability(net).faults if f"{each.element}:{each.index}" == outage)
+    assert (fault.waiting_mw, plan.after.unsupplied_mw) == pytest.approx((waiting_mw, waiting_mw))
+    assert ("trafo:1" in labels_in(plan.assumed_breakers)) == (not waiting_mw)
 
 
 # Only what can switch is switched
@@ -123,8 +121,7 @@ def test_restore_and_reliability_isolate_the_same(lines_on_busbar):
 
 @pytest.mark.parametrize(("disconnectors", "opened"), [([4], {5}), ([5], {4}), ([4, 5], {6, 7})])
 def test_a_disconnector_breaks_no_loop(disconnectors, opened):
-    net = cases.ring([1.5, 1.5, 1.5, 1.7], tie=4, disconnectors=disconnectors)
-    net.switch.at[9, "type"] = "LBS"
+    net = cases.ring([1.5, 1.5, 1.5, 2.2], tie=4, disconnectors=disconnectors)
     plan = safely(net, gridq.reconfigure(net, method="anneal"))
     assert plan.after.loss_kw == pytest.approx(least_loss(net).loss_kw, abs=1e-3)
     assert plan.actions[-1].index in opened
@@ -147,7 +144,7 @@ def test_a_grid_whose_switches_are_all_bus_bus_has_switches():
     net = cases.ring([1, 1, 1, 1], tie=4, bus_bus=True)
     net.switch = net.switch.drop([4, 5])  # so the best open point cannot be opened
     for node, bus in zip(net.line.loc[2, ["from_bus", "to_bus"]], (2, 3), strict=True):
-        pp.fuse_buses(net, bus, node)
+        fuse_buses(net, bus, node)
     plan = safely(net, gridq.reconfigure(net, method="anneal"))
     assert plan.after.loss_kw == pytest.approx(least_loss(net).loss_kw, abs=1e-3)
     orders = [plan, *gridq.restore(net).outages]

@@ -17,7 +17,7 @@ def order(*steps):
 
 
 @pytest.mark.parametrize("small", [False, True])
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 200), marks=pytest.mark.slow)])
 def test_a_seeded_grid_has_its_size_and_breaks_a_limit_only_if_it_says_so(seeds, small):
     for seed in seeds:
         net = utility_grid(seed, small)
@@ -76,6 +76,7 @@ def test_the_referee_notes_each_kind():
     assert Referee(net).notes(order("+4")) == [(1, "back_feeds"), (1, "energises")]
 
 
+@pytest.mark.slow
 def test_the_seeds_have_every_feature():
     assert set().union(*(features(utility_grid(seed)) for seed in range(40))) >= {
         *("several substations", "bays", "bus-bus", "open coupler", "closed coupler", "standby", "double circuit"),

@@ -17,7 +17,7 @@ def utility_grid(seed, small=False):
     style = str(rng.choice(STYLES, p=[0.45, 0.3, 0.25]))
     while True:
         sketch = _Sketch(rng, style, small)
-        if 8 <= len(sketch.switches) <= 12 if small else 20 <= len(sketch.buses) <= 60:
+        if sketch.loads and (8 <= len(sketch.switches) <= 12 if small else 20 <= len(sketch.buses) <= 60):
             break
     net = sketch.as_net()
     _set_limits(net, rng, sketch.features)
@@ -166,10 +166,11 @@ class _Sketch:
         element = [{"b": bus, "l": line, "t": trafo}[code][each] for code, each in zip(et, element, strict=True)]
         names = [f"{each} {number}" for number, each in enumerate(kind, 101)]
         pp.create_switches(net, bus[at], element, et, closed=closed, type=kind, index=switch, name=names)
-        for at, mw, mvar in self.loads:
-            pp.create_load(net, bus[at], mw, mvar, index=bus[at] + 2, name=f"Load {at}")
-        for at, mw in self.generators:
-            pp.create_sgen(net, bus[at], mw, index=bus[at], name=f"PV {at}", type="PV")
+        at, mw, mvar = _columns(self.loads)
+        pp.create_loads(net, bus[at], mw, mvar, index=bus[at] + 2, name=[f"Load {each}" for each in at])
+        if self.generators:
+            at, mw = _columns(self.generators)
+            pp.create_sgens(net, bus[at], mw, index=bus[at], name=[f"PV {each}" for each in at], type="PV")
         return net
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gridq.api.reliability import reliability
     from gridq.api.schema import schema
     from gridq.api.twin import Twin
+    from gridq.api.work import check, isolate, switch
     from gridq.problems.result import Routing, Solution
     from gridq.quantum.result import DryRun
     from gridq.studies.contingency.result import QssaNeeds, Screening
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from gridq.studies.reconfigure.result import Inspection, Plan
     from gridq.studies.reliability.result import Reliability
     from gridq.studies.restore.result import OutageTable
+    from gridq.studies.work.result import OrderCheck
 
 __version__ = VERSION
 __all__ = [
@@ -38,6 +40,7 @@ __all__ = [
     "Inspection",
     "LoadedGrid",
     "Maintenance",
+    "OrderCheck",
     "OutageTable",
     "Placement",
     "Plan",
@@ -48,8 +51,10 @@ __all__ = [
     "Solution",
     "SolverError",
     "Twin",
+    "check",
     "encode",
     "inspect",
+    "isolate",
     "load",
     "maintenance",
     "place",
@@ -61,6 +66,7 @@ __all__ = [
     "schema",
     "screen",
     "solve",
+    "switch",
 ]
 _HOMES = {
     "api.contingency": ("screen",),
@@ -72,6 +78,8 @@ _HOMES = {
     "api.reliability": ("reliability",),
     "api.schema": ("schema",),
     "api.twin": ("Twin",),
+    "api.work": ("check", "isolate", "switch"),
+    "studies.work.result": ("OrderCheck",),
     "studies.contingency.result": ("QssaNeeds", "Screening"),
     "studies.placement.result": ("Maintenance", "Placement"),
     "problems.result": ("Routing", "Solution"),

@@ -35,6 +35,7 @@ from gridq.powerflow.choice import quick_flow
 from gridq.powerflow.opendss_flow import Circuit, FreshFlow
 from gridq.powerflow.pandapower_flow import PandapowerFlow, fails
 from gridq.powerflow.protocol import PowerFlow, Status
+from gridq.support.arrays import Bools
 
 log = logging.getLogger(__name__)
 
@@ -47,11 +48,17 @@ class Opened:
     grid: Grid
     exact: PowerFlow  # gives the figures that a result states
     physics: Physics
+    _quick: PowerFlow | None = None
 
     @cached_property
     def quick(self) -> PowerFlow:
         """For many states, outages or periods."""
-        return quick_flow(self.grid, self.exact)
+        return self._quick or quick_flow(self.grid, self.exact)
+
+    def switched(self, state: Bools, held_out: Bools) -> Opened:
+        """As if this were the state as given. The net stays the file's, and engines take any state."""
+        devices = replace(self.grid.devices, closed=state, held_out=held_out & ~state)
+        return replace(self, grid=replace(self.grid, devices=devices), _quick=self.quick)
 
 
 def open_case(case: Case, physics: Physics) -> Opened:

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, fields
 from functools import wraps
+from keyword import iskeyword
 from typing import Any, NamedTuple, TypeVar, cast, get_args, get_type_hints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -58,6 +59,7 @@ def takes(described: tuple[Keyword, ...]) -> Callable[[Function], Function]:
 
         @wraps(function)
         def with_defaults(*arguments: Any, **given: Any) -> Any:
+            given = {name + "_" * iskeyword(name): value for name, value in given.items()}  # as for --from
             if unknown := given.keys() - {each.name for each in named} - {each.name for each in rest}:
                 raise TypeError(f"{function.__name__}() got an unexpected keyword argument {min(unknown)!r}")
             return function(*arguments, **{each.name: each.default for each in rest} | given)

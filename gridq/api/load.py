@@ -69,7 +69,10 @@ def load(net_or_path: Case, **options: Unpack[LoadOptions]) -> LoadedGrid:
 class FlowFigures(Figures):
     def to_dict(self) -> dict[str, Any]:
         """As `after` stands in a plan's JSON."""
-        return asdict(self) | {"violations": [asdict(each) for each in self.violations]}
+        return asdict(self) | {
+            "violations": [asdict(each) for each in self.violations],
+            "open_points": list(self.open_points),
+        }
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -44,7 +44,7 @@ _OBJECTIVES: dict[str, Callable[[Study], Objective]] = {
 
 def as_request(options: dict[str, Any], kind: type[R]) -> R:
     """Of the options, those that this kind has."""
-    for name in options.keys() & {"lock", "outage"}:
+    for name in options.keys() & {"lock", "outage", "dead", "work", "open"}:
         options[name] = as_elements(options[name])
     if not isinstance(options.get("profile"), pd.DataFrame):
         options["profile"] = as_path("profile", options.get("profile"))

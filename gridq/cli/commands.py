@@ -11,6 +11,7 @@ from gridq.cli.grids import inspect
 from gridq.cli.problems import maintenance, place, route, solve
 from gridq.cli.reconfigure import reconfigure, restore
 from gridq.cli.reliability import reliability
+from gridq.cli.work import check, isolate, switch
 from gridq.errors import GridqError, InputError
 from gridq.report.format import printable
 
@@ -25,8 +26,8 @@ def cli() -> None:
 
     \b
     Exit codes: 0 done; 2 bad input or usage; 3 a result was written, but limits stay
-    violated or load stays unsupplied; 4 a solver or backend failed. contingency gives 3
-    only with --fail-on-violation.
+    violated, load stays unsupplied or a step is unsafe; 4 a solver or backend failed.
+    contingency gives 3 only with --fail-on-violation.
 
     \b
     Example:
@@ -34,7 +35,21 @@ def cli() -> None:
     """
 
 
-for command in (reconfigure, restore, reliability, contingency, place, maintenance, route, solve, inspect, convert):
+for command in (
+    reconfigure,
+    restore,
+    isolate,
+    switch,
+    check,
+    reliability,
+    contingency,
+    place,
+    maintenance,
+    route,
+    solve,
+    inspect,
+    convert,
+):
     cli.add_command(command)
 
 

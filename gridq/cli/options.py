@@ -19,7 +19,7 @@ Command = Callable[..., Any]
 GROUPS = {
     "The grid": "--data --load-scale --generation-scale",
     "Switches": "--switchable --lock --max-actions --action-cost",
-    "Steps": "--steps --at --cold-load --generation-stays",
+    "Steps": "--steps --at --from --until --cold-load --generation-stays",
     "Limits": "--vmin --vmax --max-loading --rating --no-limits",
     "Power flow": "--model --run-controllers --q-limits",
     "Failure data": "--switching-hours --line-failures --line-repair-hours --trafo-failures --trafo-repair-hours "
@@ -52,7 +52,7 @@ class Grouped(click.Command):
 def flags(described: Iterable[Keyword], **own: dict[str, Any]) -> Callable[[Command], Command]:
     """`own` has further settings for click, by keyword."""
     options = [
-        click.option(flag(each.name), **_settings(each) | own.get(each.name, {}))
+        click.option(flag(each.name), each.name, **_settings(each) | own.get(each.name, {}))
         for each in described
         if each.option.flag
     ]

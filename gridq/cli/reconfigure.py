@@ -1,6 +1,6 @@
 """`gridq reconfigure` and `gridq restore`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +14,29 @@ from gridq.cli.progress import progress
 from gridq.errors import InputError, SolverError
 
 
-def _outputs(command: Command) -> Command:
+def order_outputs(command: Command) -> Command:
     for option in (
         click.option("--report", type=FILE, help="Write a self-contained HTML report."),
         click.option("--csv", "csv_file", type=FILE, help="Write the actions, or the table of outages, as CSV."),
-        click.option("--save-dss", type=FILE, help="For an OpenDSS feeder: write the plan as OpenDSS commands."),
-        click.option("--save-net", type=FILE, help="Write the grid with the plan carried out: .json or .xlsx."),
         json_option,
     ):
         command = option(command)
     return command
 
 
+def plan_outputs(command: Command) -> Command:
+    for option in (
+        click.option("--save-dss", type=FILE, help="For an OpenDSS feeder: write the plan as OpenDSS commands."),
+        click.option("--save-net", type=FILE, help="Write the grid with the plan carried out: .json or .xlsx."),
+    ):
+        command = option(command)
+    return order_outputs(command)
+
+
 @click.command(cls=Grouped, short_help="Find which switches to operate.")
 @click.argument("case", type=FILE)
 @flags(RECONFIGURE)
-@_outputs
+@plan_outputs
 def reconfigure(case: Path, **options: Any) -> int:
     """Find the radial configuration of CASE with the least loss within limits.
 
@@ -37,13 +44,13 @@ def reconfigure(case: Path, **options: Any) -> int:
     Example:
       gridq reconfigure sample:case33bw --max-actions 4 --report plan.html
     """
-    return _run(gridq.reconfigure, case, options["each_outage"], **options)
+    return run_study(gridq.reconfigure, case, options["each_outage"], **options)
 
 
 @click.command(cls=Grouped, unlisted=("Quantum",), short_help="Restore supply after a fault, or after each in turn.")
 @click.argument("case", type=FILE)
 @flags(RESTORE, each_outage={"hidden": True})
-@_outputs
+@plan_outputs
 def restore(case: Path, **options: Any) -> int:
     """Restore the most load within limits, in the fewest actions, with the least loss.
 
@@ -53,30 +60,32 @@ def restore(case: Path, **options: Any) -> int:
     Example:
       gridq restore sample:case33bw --outage line:5
     """
-    return _run(gridq.restore, case, not options["outage"], **options)
+    return run_study(gridq.restore, case, not options["outage"], **options)
 
 
-def _run(
+def run_study(
     study: Callable[..., Any],
     case: Path,
-    is_table: bool,
+    is_table: bool = False,
+    *,
     json_file: Path | None,
-    save_net: Path | None,
-    save_dss: Path | None,
     csv_file: Path | None,
     report: Path | None,
+    save_net: Path | None = None,
+    save_dss: Path | None = None,
+    inputs: Sequence[Path | None] = (),
     **options: Any,
 ) -> int:
     if is_table and (save_net or save_dss):
         flag = "--save-net" if save_net else "--save-dss"
         raise InputError(f"--each-outage and restore give a table, not one grid to save; use --outage with {flag}")
-    if options["dry_run"] and (save_net or save_dss or csv_file or report):
+    if options.get("dry_run") and (save_net or save_dss or csv_file or report):
         raise InputError("--dry-run makes no plan, so of the outputs only --json applies")
     if save_net:
         from gridq.formats.pandapower.write import check_suffix
 
         check_suffix(save_net)
-    check_files([json_file, save_net, save_dss, csv_file, report], [case, options["profile"]])
+    check_files([json_file, save_net, save_dss, csv_file, report], [case, *inputs, options["profile"]])
     with progress():
         if save_dss:
             from gridq.case import is_feeder

@@ -62,6 +62,25 @@ def read_order(source: Order, grid: Grid) -> list[WrittenStep]:
     return _read_data(source, "the order", words)
 
 
+def as_result(source: object) -> Mapping[str, Any] | None:
+    """A result of gridq as plain data, from the result itself, its dict or its file; None for anything else."""
+    data = source.to_dict() if isinstance(source, Result) else source
+    if isinstance(source, str | os.PathLike) and Path(source).is_file():
+        start = (file := Source(Path(source))).data[:2000].replace(b"\0", b"")
+        data = parse_json(file.text, file.path) if re.search(b'"(schema_version|actions)"\\s*:', start) else None
+    return data if isinstance(data, Mapping) and "actions" in data else None
+
+
+def stated_in(source: Order) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The outage and the work that an order is for, if it is a result of gridq."""
+    data = as_result(source) or {}
+    restoration = data.get("restoration")
+    outage = restoration.get("outage") if isinstance(restoration, Mapping) else data.get("outage")
+    named = [[each] if isinstance(each, str) else each for each in (outage, data.get("work") or data.get("dead"))]
+    failed, work = (tuple(map(str, each)) if isinstance(each, list) else () for each in named)
+    return failed, work
+
+
 def _read_file(path: Path, words: Words) -> list[WrittenStep]:
     source = Source(path)
     if not os.path.lexists(path) and words.is_step(str(path).strip().partition("\n")[0]):

@@ -18,6 +18,7 @@ from gridq.support.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays,
 from gridq.support.graphs import Tree, components, edges_at, grouped
 
 TRANSFORMERS = ("trafo", "trafo3w")
+CONSUMERS = ("load", "asymmetric_load", "motor", "ward", "xward")
 LEVEL_RATIO = 1.2  # between nominal voltages: above it, a transformer is no mere regulator
 
 
@@ -209,7 +210,7 @@ class Grid:
 
     def cuts_of(self, devices: Ints | list[int]) -> Ints:
         """Their rows of `Devices.cuts`."""
-        return self.devices.cuts[edges_at(*self._cuts_by_device, np.asarray(devices))]
+        return self.devices.cuts[edges_at(*self._cuts_by_device, np.asarray(devices, np.int64))]
 
     @cached_property
     def flags(self) -> Ints:
@@ -271,6 +272,13 @@ class Grid:
         branch = np.zeros(len(self.devices), np.int64)
         branch[self.devices.cuts[:, 0]] = self.devices.cuts[:, 1]
         return branch
+
+    @cached_property
+    def kv_at(self) -> Floats:
+        """By device: the nominal voltage where it stands."""
+        kv, (device, branch, end) = np.zeros(len(self.devices)), self.devices.cuts.T
+        kv[device] = self.buses.vn_kv[self.branches.ends[branch, end]]
+        return kv
 
     def without(self, state: Bools, lost: Ints) -> Outage:
         """An asset of several units loses one each time that it is named."""
@@ -390,3 +398,12 @@ class Grid:
         drawn = np.maximum(injections.demand_mva.real if self.drawn_mw is None else self.drawn_mw, 0)
         drawn *= ~injections.is_generator & (injections.table != "dcline")
         return np.bincount(injections.bus, drawn, len(self.buses)).astype(float)
+
+    @cached_property
+    def customers(self) -> Floats:
+        """By bus. A consumer for which the file gives none counts as one."""
+        injections = self.injections
+        own = np.nan_to_num(injections.customers, nan=1) * (
+            np.isin(injections.table, CONSUMERS) & injections.in_service
+        )
+        return np.bincount(injections.bus, own, len(self.buses)).astype(float)

@@ -104,6 +104,10 @@ class Profile(ReadOnlyArrays):
     def loads_mva(self, periods: Ints | slice) -> Complexes:
         return self._loads_mva(self.values[periods])
 
+    @property
+    def net_demand_mw(self) -> Floats:
+        return self.values @ np.bincount(self.column[:, 0], self.unit_mva.real, self.values.shape[1])
+
     def drawn_mw(self, period: int) -> Floats:
         """By injection. One that draws nothing just then, but does at other times, still counts for a trifle."""
         p, unit_mw = self.column[:, 0], self.unit_mva.real
@@ -138,8 +142,7 @@ class Profile(ReadOnlyArrays):
         made_up = np.vstack([mean + step, mean - step]) if len(kept) else mean[None]
         made_up_weight = np.tile(share / 2, 2) if len(kept) else np.ones(1)
 
-        net_mw = self.values @ np.bincount(self.column[:, 0], demand.real, len(size))
-        trends = np.column_stack([net_mw, deviation @ axes[kept[:2]].T])
+        trends = np.column_stack([self.net_demand_mw, deviation @ axes[kept[:2]].T])
         real = np.unique([*trends.argmax(axis=0), *trends.argmin(axis=0), *critical])
         return Periods(
             np.vstack([self._loads_mva(made_up), self.loads_mva(real)]),

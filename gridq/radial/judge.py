@@ -132,9 +132,9 @@ class Judge:
         score = self.score(state)
         if score is UNUSABLE or self.orders.any_will_do:
             return score
-        if (order := self.orders.to(state)) is None:
+        if self.orders.to(state) is None:
             return UNUSABLE
-        return score._replace(actions=len(order)) if self.by_actions else score
+        return score._replace(actions=score.actions + self.orders.detour(state)) if self.by_actions else score
 
     def best_safe(self, states: Sequence[Bools], to_beat: Score = UNUSABLE) -> Bools | None:
         """Orders are looked for best first, and only for states that may win."""

@@ -12,7 +12,7 @@ from gridq.radial.problem import Problem
 from gridq.support.arrays import Bools
 from gridq.switching.action import Action, Saving, all_safe
 from gridq.switching.ordering import Order
-from gridq.switching.replay import replay
+from gridq.switching.replay import changing_over, replay
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,10 @@ def _carried_out(problem: Problem, order: Order, purposes: dict[int, str], neede
     judge, conditions = problem.judge, problem.judge.orders.conditions
     if not order:
         return Steps((), (), ())
-    state, closing = conditions.start.state.copy(), []
-    for device in order:
-        state[device] ^= True
-        closing.append(bool(state[device]))
+    state = conditions.start.state ^ (np.bincount(order, minlength=len(conditions.start.state)) % 2 > 0)
     end, branches = conditions.moment(state), [*judge.switching.branch_of[list(order)], -1]
     actions, stops = list[Action](), {0: (np.packbits(conditions.start.state), conditions.start.flows.loss_kw[0], True)}
-    for done, (action, moment) in enumerate(replay(conditions, list(zip(order, closing, strict=True))), 1):
+    for done, (action, moment) in enumerate(replay(conditions, changing_over(conditions.start.state, order)), 1):
         actions.append(replace(action, purpose=purposes.get(order[done - 1], action.purpose), optional=done > needed))
         if actions[-1].purpose != "transfer":
             stops = {0: stops[0]}

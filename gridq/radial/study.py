@@ -8,6 +8,7 @@ import numpy as np
 
 from gridq.case import Opened
 from gridq.formats.read import Case
+from gridq.grid.profile import Profile
 from gridq.quantum.backends import open_backend
 from gridq.radial.judge import Judge
 from gridq.radial.problem import Problem, make_problem
@@ -22,8 +23,8 @@ R = TypeVar("R", bound=Request, covariant=True)
 
 
 class Study(study.Study[R]):
-    def __init__(self, case: Case | Opened, request: R) -> None:
-        super().__init__(case, request)
+    def __init__(self, case: Case | Opened, request: R, profile: Profile | None = None) -> None:
+        super().__init__(case, request, profile)
         # Opened now, so that a missing account or device is reported before any search.
         self.backend = open_backend(request.quantum, request.seed) if request.samples else None
 

@@ -13,10 +13,10 @@ from gridq.switching.action import Action, bare_action
 _MOST_ACTIONS = 40
 _REASONS = {
     "no_route": "no other route",
-    "fault_zone": "no switch parts it from the fault",
+    "fault_zone": "no switch parts it from the fault or the work",
     "max_actions": "--max-actions",
     "time_limit": "--time-limit",
-    "unsafe_step": "no safe order",
+    "unsafe_step": "no safe order (--steps interrupt allows a brief interruption)",
 }
 HEADER = ("", "action", "device", "type", "where", "loss kW", "lowest pu", "highest pu", "loading %", "loop A")
 ALIGN = "><<<<>>>>>"
@@ -35,6 +35,7 @@ class Line(NamedTuple):
     cells: tuple[str, ...]  # under the header
     sentence: str
     warnings: tuple[str, ...] = ()
+    recloses: str | None = None  # the tripped breaker that it closes again
 
 
 def limit_in_words(binding_limit: str | None) -> str:
@@ -68,16 +69,21 @@ def sheet(grid: Grid, actions: Sequence[Action], breakers: Breakers | None = Non
     tripped, reclose, assumed = breakers or Breakers()
     lines = [_action_line(step, action) for step, action in enumerate(actions, 1)]
     isolating = next((place for place, each in enumerate(actions) if each.purpose != "isolate"), len(actions))
+    isolating = isolating if tripped else len(actions)  # in planned work, an assumed breaker opens last
     return [
         *(
             _tripped_line(grid, "has tripped" if each in reclose else "has tripped, stays open", each)
             for each in tripped
         ),
         *lines[:isolating],
-        *(_line("open (isolate)", "assumed breaker", "", f"on {each}") for each in assumed),
-        *(_tripped_line(grid, "close again", each) for each in reclose),
+        *assumed_lines("open (isolate)", assumed),
+        *(_tripped_line(grid, "close again", each)._replace(recloses=each) for each in reclose),
         *lines[isolating:],
     ]
+
+
+def assumed_lines(verb: str, places: Sequence[str]) -> list[Line]:
+    return [_line(verb, "assumed breaker", "", f"on {each}") for each in places]
 
 
 def _action_line(step: int, action: Action) -> Line:

@@ -53,7 +53,7 @@ class Player:
                     "branch": branch,
                     "end": end if self._grid.devices.is_switch[device] else None,
                     "opens": action.action == "open",
-                    "isolates": action.purpose == "isolate",
+                    "isolates": action.purpose == "isolate" and opens,
                     "text": printable(" ".join([f"{sentence(action)}.", *warnings_of(action)])),
                 }
             )

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from gridq.report import objective
+from gridq.report import objective, work
 from gridq.report.format import Rows, count, limits_line, lines, number, qualified, table
-from gridq.report.order import Breakers, Line, checked_when, limit_in_words, order_csv, order_lines, sentence, sheet
+from gridq.report.order import (
+    Breakers,
+    Line,
+    assumed_lines,
+    limit_in_words,
+    order_csv,
+    order_lines,
+    sentence,
+    sheet,
+)
 from gridq.report.solvers import quantum_lines, solver_lines, solver_rows, verdict_lines
+from gridq.report.state import dark_lines, figure_rows, order_page, violation_lines
 from gridq.studies.reconfigure.result import VISIT_KW, Plan
 
 _MOST_LISTED = 8
-_DARK_BECAUSE = {
-    "dark_as_given": "without supply as given",
-    "fault_zone": "no switch parts them from the fault",
-    "no_route": "no route is left",
-    "no_load": "no load, so not worth an action",
-    "constraints": "limits, unsafe steps or --max-actions leave no room",
-}
 
 
 def headline(plan: Plan) -> str:
@@ -24,7 +27,11 @@ def headline(plan: Plan) -> str:
     old, new, unit = plan.before.loss_kw, plan.after.loss_kw, "kW"
     if plan.after.energy_loss_kwh is not None:
         old, new, unit = plan.before.energy_loss_kwh, plan.after.energy_loss_kwh, "kWh"
-    if plan.restoration and plan.restoration.lost_mw:
+    if plan.work:
+        outcome = work.outcome(plan)
+    elif not plan.solvers:
+        outcome = f"the target is reached by {actions}" if own else "the grid is in the target's state already"
+    elif plan.restoration and plan.restoration.lost_mw:
         needed = count(sum(not action.optional for action in own), "action")
         faults = map(plan._scene.grid.devices.mention, plan._out[: len(plan.restoration.outage)])
         lost = f"{plan.restoration.lost_mw:,.3f} MW lost with {', '.join(faults)}"
@@ -44,32 +51,16 @@ def headline(plan: Plan) -> str:
     return qualified(f"{'not restored' if nothing else plan.status.replace('_', ' ')}: {outcome}", plan.caveats)
 
 
-def figure_rows(plan: Plan) -> Rows:
-    before, after = plan.before, plan.after
-    rows: list[tuple[str, ...]] = [("", "after isolation" if plan.restoration else "before", "after", "")]
-    profiled = after.energy_loss_kwh is not None
-    for label, key, digits, unit, shown, where in (
-        ("Energy loss", "energy_loss_kwh", 3, " kWh", profiled, None),
-        ("Losses at the file's loads" if profiled else "Losses", "loss_kw", 3, " kW", True, None),
-        ("Lowest voltage", "vmin_pu", 4, " pu", True, after.vmin_at),
-        ("Highest voltage", "vmax_pu", 4, " pu", True, after.vmax_at),
-        ("Highest loading", "max_loading_percent", 1, " %", True, after.max_loading_at),
-        ("Unsupplied load", "unsupplied_mw", 3, " MW", before.unsupplied_mw > 0, None),
-    ):
-        if shown:
-            figures = (number(getattr(each, key), digits, unit) for each in (before, after))
-            rows.append((label, *figures, f"at {where}" if where else ""))
-    if (aim := plan.objective) and aim.name == "ens":
-        rows.append(("Energy not supplied", objective.amount(aim, aim.before), objective.amount(aim, aim.after), ""))
-    if plan.feasibility != "not_checked":
-        broken = (str(len(each.violations)) if each.converged else "-" for each in (before, after))
-        rows.append(("Violated limits", *broken, ""))
-    return rows
-
-
 def plan_sheet(plan: Plan) -> list[Line]:
     tripped, reclose = (plan.restoration.tripped, plan.restoration.reclose) if plan.restoration else ((), ())
     return sheet(plan._scene.grid, plan.actions, Breakers(tripped, reclose, plan.assumed_breakers))
+
+
+def _way_back(plan: Plan) -> list[Line]:
+    return [
+        *assumed_lines("close (return)", plan.assumed_breakers * bool(plan.work)),
+        *sheet(plan._scene.grid, plan.return_actions),
+    ]
 
 
 def forgone_lines(plan: Plan) -> list[str]:
@@ -124,24 +115,17 @@ def saving_rows(plan: Plan) -> Rows:
 
 def trouble_lines(plan: Plan, most: int) -> list[str]:
     found = objective.cost_lines(plan)
-    if broken := plan.after.violations:
+    if plan.after.violations and (plan.work or not plan.solvers):
+        found += ["These limits are violated at the end:", *violation_lines(plan.after, most)]
+    elif plan.after.violations:
         proved = plan.feasibility == "proved_infeasible"
         none = qualified("No radial plan is within limits (proved)", plan.caveats)
         none = none if proved else "No plan within limits was found, but one is not ruled out"
         found.append(f"{none}. This one breaks {'these' if plan.restoration else 'them least of those found'}:")
-        found += [f"  {violation.describe()}" for violation in broken[:most]]
-        found += [f"  and {len(broken) - most:,} more"] if len(broken) > most else []
+        found += violation_lines(plan.after, most)
         if plan.cut_short and not proved:
             found.append("The search was cut short, so a higher --time-limit may find a better plan.")
-    for reason, why in _DARK_BECAUSE.items():
-        if dark := [bus for bus in plan.unsupplied if bus.reason == reason]:
-            by_name = plan.model == "three-phase"
-            names = ", ".join(f"bus:{bus.index}" + f" ({bus.name})" * by_name for bus in dark[:most])
-            names += ", ..." * (len(dark) > most)
-            found.append(
-                f"Dark ({why}): {sum(bus.load_mw for bus in dark):,.3f} MW "
-                f"at {count(len(dark), 'bus', 'buses')}: {names}"
-            )
+    found += dark_lines(plan.unsupplied, plan.model, most) + work.interruption_lines(plan, most)
     if (
         plan.restoration
         and plan.restoration.binding_limit
@@ -156,44 +140,36 @@ def text(plan: Plan) -> str:
     savings = savings if len(savings) <= _MOST_LISTED + 1 else [*savings[:_MOST_LISTED], savings[-1]]
     return lines(
         [f"{plan.case}: {headline(plan)}"],
-        [*table(figure_rows(plan), "<>><"), f"  {limits_line(plan.limits)}"],
+        [*table(figure_rows(plan, bool(plan.restoration)), "<>><"), f"  {limits_line(plan.limits)}"],
         trouble_lines(plan, _MOST_LISTED),
         order_lines(plan_sheet(plan), plan.period),
+        work.lock_lines(plan),
+        order_lines(_way_back(plan), None, "The way back"),
+        work.meanwhile_lines(plan, _MOST_LISTED),
         forgone_lines(plan),
         stop_lines(plan),
         ["What the first actions save", *table(savings, ">>><")] if len(plan.savings) > 1 else [],
         solver_lines(plan),
-        verdict_lines(plan),
+        verdict_lines(plan) if plan.solvers else [],
     )
 
 
 def csv(plan: Plan) -> str:
-    return order_csv(plan.actions)
+    return order_csv([*plan.actions, *plan.return_actions])
 
 
 def html(plan: Plan) -> str:
-    from gridq.report import charts, diagram
-    from gridq.report.page import render_page
-    from gridq.report.player import Player
+    from gridq.report import charts
 
-    scene, player = plan._scene, Player(plan._scene)
-    operated = {(action.element, action.index): (step, action.action) for step, action in enumerate(plan.actions, 1)}
-    return render_page(
-        "reconfiguration.html",
-        result=plan,
-        headline=headline(plan),
-        figures=figure_rows(plan),
-        limits=limits_line(plan.limits),
-        trouble=trouble_lines(plan, 200),
-        stop=stop_lines(plan),
-        player=player.map(),
-        order=player.order(plan._out, plan.actions),
-        maps=diagram.before_and_after(scene, operated),
-        voltages=charts.voltage_profiles(scene),
-        loadings=charts.loadings(scene),
-        sheet=plan_sheet(plan),
-        when=checked_when(plan.period),
-        forgone=forgone_lines(plan),
+    return order_page(
+        plan,
+        headline(plan),
+        trouble_lines(plan, 200) + forgone_lines(plan),
+        plan_sheet(plan),
+        bool(plan.restoration),
+        stop=stop_lines(plan) + work.lock_lines(plan),
+        way_back=_way_back(plan),
+        meanwhile=work.meanwhile_lines(plan, 200),
         savings=saving_rows(plan),
         solvers=solver_rows(plan),
         verdict=verdict_lines(plan),

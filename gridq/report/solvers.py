@@ -11,6 +11,8 @@ from gridq.studies.reconfigure.result import Plan, SolverRun
 
 def solver_lines(plan: Plan) -> list[str]:
     """QAOA gets only its row where `--method auto` simulated it between the classical solvers."""
+    if not plan.solvers:
+        return []
     accounts = [(run.quantum, run.loss_kw) for run in plan.solvers if run.quantum]
     is_auto = [run.name for run in plan.solvers][-3:] == ["anneal", "qaoa", "mip"]
     brief = is_auto and all(run.backend == "sim" for run, _ in accounts)
@@ -92,6 +94,7 @@ def verdict_lines(plan: Plan) -> list[str]:
             f"  the plan has {proof.value_kw:,.3f} kW, "
             f"and none has less than {proof.lower_bound_kw:,.3f} kW (gap {proof.gap:.3%})."
         )
+        found += ["  The bound covers every radial plan, whether or not it has a safe order."] * (not proof.note)
         if proof.model != "ac":
             found.append("  That model holds currents fixed, so its losses differ from the AC losses above.")
         found += [f"  {proof.note}"] if proof.note else []

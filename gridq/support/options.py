@@ -7,7 +7,7 @@ from gridq.errors import InputError
 
 
 def flag(name: str) -> str:
-    return ("-" if len(name) == 1 else "--") + name.replace("_", "-")
+    return ("-" if len(name) == 1 else "--") + name.rstrip("_").replace("_", "-")
 
 
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from gridq.grid.model import Grid
@@ -26,7 +26,7 @@ class Action:
     index: int
     name: str | None
     action: str  # "open" or "close"
-    purpose: str  # "isolate", "restore", "make_radial" or "transfer"
+    purpose: str  # "isolate", "restore", "make_radial", "transfer" or "return"
     branch: str
     between: tuple[str, str]
     loss_kw: float | None = None
@@ -69,6 +69,10 @@ def bare_action(grid: Grid, device: int, closed: bool, purpose: str) -> Action:
 def with_figures(action: Action, grid: Grid, flow: Flows) -> Action:
     low, high, loading = map(known, extremes(grid, flow)[0])
     return replace(action, loss_kw=known(flow.loss_kw[0]), vmin_pu=low, vmax_pu=high, max_loading_percent=loading)
+
+
+def with_findings(action: Action, findings: Sequence[Finding]) -> Action:
+    return replace(action, findings=tuple(findings), warnings=tuple(each.message for each in findings))
 
 
 def all_safe(actions: Iterable[Action]) -> bool:

@@ -51,11 +51,11 @@ class Conditions:
     """For orders that start once the isolation is done, in the study's period. Its faults must stay dead."""
 
     def __init__(self, study: Study, isolation: Isolation) -> None:
-        self._study, self._isolation = study, isolation
+        self._study, self.isolation = study, isolation
         self.grid, self.request, self.limits, self.served = study.grid, study.request, study.limits, study.served
         self._moments: dict[bytes, Moment] = {}
         self._latest: Moment | None = None
-        self.start = self.moment(isolation.state)
+        self.start = self.moment(isolation.state if isolation.onset is None else isolation.onset)
 
     def moment(self, state: Bools) -> Moment:
         found = self._moments.pop(key := state.tobytes(), None) or Moment(self, state)
@@ -87,14 +87,16 @@ class Conditions:
 
     def live_work(self, moment: Moment) -> set[str]:
         """The elements that must be dead, and are not. A flag parts one from its bus only where it is a switch."""
-        if not (flags := [*self._isolation.faults, *self._study.out.faults]):
+        flags, buses = [*self.isolation.faults, *self._study.out.faults], np.array(self.isolation.buses, np.int64)
+        if not flags and not len(buses):
             return set()
         grid, gear, state = self.grid, self._study.gear, moment.state.copy()
         state[flags] = True
         branches = np.unique(grid.cuts_of(flags)[:, 1])
         joined = moment.connected[branches] | (grid.connected(state)[branches] & ~gear.by_flag[branches])
         reached = grid.reached(moment.conducting) if grid.has_banks else moment.live
-        return set(map(grid.branches.mention, branches[(joined & reached[grid.branches.ends[branches]]).any(axis=1)]))
+        live = branches[(joined & reached[grid.branches.ends[branches]]).any(axis=1)]
+        return {*map(grid.branches.mention, live), *map(grid.buses.mention, buses[reached[buses]])}
 
     def loads_at_pickup(self, dark: Bools) -> Complexes | None:
         """One row, just after these buses have voltage again; None if it is no different then."""

@@ -32,6 +32,7 @@ class Figures:
     vmin_at: str | None = None
     vmax_at: str | None = None
     max_loading_at: str | None = None
+    open_points: tuple[str, ...] = ()  # every device that is open or out of service
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ def figures_of(grid: Grid, limits: Limits, state: Bools, flows: Flows, periods: 
         vmin_at=low_at,
         vmax_at=high_at,
         max_loading_at=loading_at,
+        open_points=tuple(map(grid.devices.label, np.flatnonzero(~state).tolist())),
     )
 
 

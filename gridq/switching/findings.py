@@ -98,6 +98,8 @@ def _interrupts(step: Step) -> Iterator[Finding]:
 def _energises_work(step: Step) -> Iterator[Finding]:
     if step.closes and (live := step.conditions.live_work(step.after) - step.conditions.live_work(step.before)):
         yield Finding("energises_work", True, f"Energises {', '.join(sorted(live))}, which must stay dead.")
+    elif step.closes and step.grid.devices.held_out[step.device] and step.grid.devices.is_switch[step.device]:
+        yield Finding("energises_work", True, "It is locked open for work that an earlier plan has isolated.")
 
 
 def _across(step: Step) -> tuple[float, float]:

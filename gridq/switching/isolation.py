@@ -10,6 +10,7 @@ import numpy as np
 
 from gridq.errors import InputError
 from gridq.grid.model import Grid
+from gridq.grid.names import find_element
 from gridq.support.arrays import Bools
 from gridq.switching.switchgear import Switchgear
 
@@ -22,9 +23,14 @@ class Isolation:
     state: Bools  # once it is done
     held: Bools  # the devices that must then stay as they are
     zone: Bools  # the buses that no switch parts from a fault
+    points: tuple[int, ...] = ()  # the devices at its edge, whether they are opened or were open already
     opened: tuple[int, ...] = ()  # the devices that an operator opens
     assumed: tuple[int, ...] = ()  # edges of the switchgear: the breakers that are opened too, but not in the file
     also_out: tuple[int, ...] = ()  # the flags that stand for those, where they are no faults
+    buses: tuple[int, ...] = ()  # those that must be dead as the faults must
+    # An order may begin before the isolation is done: from the intact grid, or after a first stage.
+    onset: Bools | None = None  # the state in which the whole order begins
+    begun_from: Bools | None = None  # the state from which the rest is to be found
 
     @classmethod
     def of_nothing(cls, grid: Grid) -> Isolation:
@@ -35,13 +41,47 @@ class Isolation:
         return *self.faults, *self.also_out
 
     @property
+    def implied(self) -> Bools:
+        """By device: out of service in `state`, though no action opens it."""
+        return np.isin(np.arange(len(self.state)), [each for each in self.out if each not in self.opened])
+
+    def labels(self, grid: Grid) -> tuple[str, ...]:
+        return *map(grid.devices.label, self.faults), *map(grid.buses.label, self.buses)
+
+    @property
     def section(self) -> tuple[int, ...]:
         """The same for all faults that the same switches isolate."""
         return *np.flatnonzero(self.held).tolist(), -1, *sorted(self.opened)
 
 
+def isolate_named(gear: Switchgear, names: Sequence[str], flag: str, locked: Bools) -> Isolation:
+    """For the elements that a user names. A locked device in the way is an error."""
+    grid, faults, buses = gear.grid, list[int](), list[int]()
+    for text in names:
+        context = f"{grid.origin}: {flag} {text!r}"
+        if flag != "outage" and _names_a_bus(grid, text):
+            buses.append(find_element(grid.buses, text, ("bus",), context))
+            if buses[-1] in grid.sources.bus:
+                raise InputError(f"{context}: a source stands on it, and no switch parts the two")
+        else:
+            faults.append(find_element(grid.devices, text, OUTAGE_TABLES, context))
+    return isolate(gear, list(dict.fromkeys(faults)), locked, refuse_locked=True, buses=list(dict.fromkeys(buses)))
+
+
+def _names_a_bus(grid: Grid, text: str) -> bool:
+    name = text.strip()
+    return name.lower().replace(" ", "").startswith("bus:") or (
+        name in grid.buses.name and name not in grid.devices.name
+    )
+
+
 def isolate(
-    gear: Switchgear, faults: Sequence[int], locked: Bools, refuse_locked: bool = False, state: Bools | None = None
+    gear: Switchgear,
+    faults: Sequence[int],
+    locked: Bools,
+    refuse_locked: bool = False,
+    state: Bools | None = None,
+    buses: Sequence[int] = (),
 ) -> Isolation:
     """Spread out from the faults, and open the first device met in each direction; by default from the file's state.
 
@@ -53,7 +93,7 @@ def isolate(
 
     def free(device: int) -> bool:
         if locked[device] and refuse_locked:
-            outage = f"the outage of {devices.labels(list(faults))}"
+            outage = f"the outage of {devices.labels(list(faults)) or grid.buses.labels(list(buses))}"
             raise InputError(f"{grid.origin}: {devices.mention(device)} is locked, but {outage} must open it")
         return not locked[device]
 
@@ -61,13 +101,15 @@ def isolate(
         if devices.closed[fault]:
             free(fault)
     border: dict[int, int] = {}  # by edge: the device that opens it
-    waiting = deque(gear.node_of(np.unique(grid.cuts_of(list(faults))[:, 1])).tolist())
+    apart: list[int] = []  # edges that are open already
+    waiting = deque(gear.node_of(np.unique(grid.cuts_of(list(faults))[:, 1])).tolist() + [1 + bus for bus in buses])
     while waiting:
         if inside[node := waiting.popleft()]:
             continue
         inside[node] = True
         for edge in gear.edges_at(node):
             if not joined[edge] or inside[beyond := gear.ends[edge].sum() - node]:
+                apart += [edge] * (not joined[edge])
                 continue
             openers = gear.openers(edge) if gear.stops(edge, node) else []
             if chosen := [each for each in openers if free(each)] or openers * bool(gear.at_source[edge]):
@@ -85,14 +127,18 @@ def isolate(
     held = np.zeros(len(devices), bool)
     held[devices.cuts[touched[devices.cuts[:, 1]], 0]] = True
     also_out = tuple(each for each in out if each not in (*faults, *opened))
+    points = [*opened, *(each for edge in apart for each in gear.openers(edge) if not devices.closed[each])]
+    zone, points = inside[1 : 1 + len(grid.buses)], list(dict.fromkeys(points))
     return Isolation(
-        tuple(faults), state, held, inside[1 : 1 + len(grid.buses)], tuple(opened), tuple(assumed), also_out
+        tuple(faults), state, held, zone, tuple(points), tuple(opened), tuple(assumed), also_out, tuple(buses)
     )
 
 
 def held_out(gear: Switchgear) -> Isolation:
     """What earlier plans have isolated. The open devices round it stay open."""
     devices = gear.grid.devices
-    out, nothing = np.flatnonzero(devices.held_out).tolist(), np.zeros(len(devices), bool)
-    found = isolate(gear, out, nothing, state=devices.closed | devices.held_out)
-    return replace(found, state=devices.closed, held=found.held & ~devices.closed, opened=())
+    out = np.flatnonzero(devices.held_out & ~devices.is_switch).tolist()
+    found = isolate(
+        gear, out, np.zeros(len(devices), bool), state=devices.closed | np.isin(np.arange(len(devices)), out)
+    )
+    return replace(found, state=devices.closed, held=(found.held | devices.held_out) & ~devices.closed, opened=())

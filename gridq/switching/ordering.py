@@ -38,9 +38,20 @@ class Orders:
     """`spare` are the devices that a detour may operate, and later put back."""
 
     def __init__(self, conditions: Conditions, spare: Bools) -> None:
-        self.conditions, self._spare = conditions, spare
+        self.conditions, self.spare = conditions, spare
         self._tries = int(np.clip(_BUS_STEPS // len(conditions.grid.buses), _FEWEST_TRIES, _MOST_TRIES))
         self._known: dict[bytes, Order | None] = {}
+        isolation, most = conditions.isolation, conditions.request.max_actions
+        self._from = conditions.start.state if isolation.begun_from is None else isolation.begun_from
+        self._implied = isolation.implied
+        self._most = np.inf if most is None else most + int((self._from != self._as_switched(isolation.state)).sum())
+
+    def _as_switched(self, target: Bools) -> Bools:
+        return np.where(self._implied, self._from, target)
+
+    def detour(self, target: Bools) -> int:
+        """How many more actions its order has than there are devices to change."""
+        return len(self.to(target) or ()) - int((self._from != self._as_switched(target)).sum())
 
     @property
     def any_will_do(self) -> bool:
@@ -50,7 +61,7 @@ class Orders:
     def to(self, target: Bools) -> Order | None:
         """From the start, by a brief search. It knows the orders that `remember` was given."""
         if (key := target.tobytes()) not in self._known:
-            self._known[key] = self.search(self.conditions.start.state, target, brief=True).order
+            self._known[key] = self.search(self._from, self._as_switched(target), brief=True).order
         return self._known[key]
 
     @property
@@ -63,11 +74,12 @@ class Orders:
 
     def search(self, start: Bools, target: Bools, preferred: Sequence[int] = (), brief: bool = False) -> Way:
         """As near to the `preferred` order as is safe, then with detours. A `brief` search makes them only nearby."""
-        changed = np.flatnonzero(start != target).tolist()
-        usual = [*dict.fromkeys([*preferred, *sorted(changed, key=target.__getitem__)])]
+        grid, changed = self.conditions.grid, np.flatnonzero(start != target).tolist()
+        # Openings first, and a transformer's low side before its high side, so that it is not fed from below.
+        usual = [*dict.fromkeys([*preferred, *sorted(changed, key=lambda each: (target[each], grid.kv_at[each]))])]
         tries, beginnings = 2 * len(changed) + (_FEWEST_TRIES if brief else self._tries), []
         for tolerated in _TOLERATED["warn" if self.any_will_do else self.conditions.request.steps]:
-            search, ranking = _Search(self.conditions, start, target, tolerated), usual
+            search, ranking = _Search(self.conditions, start, target, tolerated, self._most), usual
             if not search.may_end():
                 continue
             for _ in range(_ROUNDS):
@@ -79,7 +91,7 @@ class Orders:
                 furthest = max(way.beginnings, key=len)
                 ranking = sorted(ranking, key=set(furthest).__contains__)
             if way.order is None and not self.any_will_do:
-                way = search.run(usual, self._spare, tries, far=not brief)
+                way = search.run(usual, self.spare, tries, far=not brief)
             if way.order is not None:
                 return way
         return Way(None, beginnings)
@@ -88,12 +100,15 @@ class Orders:
 class _Search:
     """Best first, with at most one more loop at a time. A step is solved only when its turn comes, as most never do."""
 
-    def __init__(self, conditions: Conditions, start: Bools, target: Bools, tolerated: frozenset[str]) -> None:
+    def __init__(
+        self, conditions: Conditions, start: Bools, target: Bools, tolerated: frozenset[str], most: float
+    ) -> None:
         self._conditions, self._tolerated = conditions, tolerated
         self._start, self._end = conditions.moment(start), conditions.moment(target)
         self._loops = max(self._start.loops, self._end.loops)
         self._may_be_live = self._start.live | self._end.live
         self._kept = self._start.live & self._end.live & conditions.in_use
+        self._most = most
         self._verdicts: dict[tuple[bytes, int], bool] = {}
 
     def may_end(self) -> bool:
@@ -103,14 +118,13 @@ class _Search:
 
     def run(self, usual: list[int], spare: Bools | None, tries: float, far: bool = False) -> Way:
         target, way, ticket = self._end.state, Way(beginnings=[()]), count()
-        most = self._conditions.request.max_actions
         weight = 1.0 if len(usual) <= _SHORT else 0.01  # of an action done, against one to do
         seen, waiting = {self._start.state.tobytes()}, list[tuple[float, int, int, Order, Bools, int, Iterator[int]]]()
 
         def offer(done: Order, state: Bools, devices: Iterator[int]) -> None:
             if (device := next(devices, None)) is not None:
                 left = int((state != target).sum()) + (1 if state[device] == target[device] else -1)
-                if most is None or len(done) + 1 + left <= most:
+                if len(done) + 1 + left <= self._most:
                     entry = left + weight * (len(done) + 1), -len(done), -next(ticket), done, state, device, devices
                     heapq.heappush(waiting, entry)
 
@@ -121,7 +135,7 @@ class _Search:
             *_, done, state, device, others = heapq.heappop(waiting)
             offer(done, state, others)
             step = Step.of(self._conditions, self._conditions.moment(state), device, self._end.live)
-            tries -= 0.1
+            tries -= 0.1 * (spare is not None)
             if (key := step.after.state.tobytes()) in seen or not self._is_sensible(step):
                 continue
             tries -= 1

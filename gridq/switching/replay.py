@@ -5,9 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from gridq.switching.action import Action, Finding, bare_action, with_figures
+from gridq.support.arrays import Bools
+from gridq.switching.action import Action, Finding, bare_action, with_figures, with_findings
 from gridq.switching.conditions import Conditions, Moment
 from gridq.switching.findings import Step
+
+
+def changing_over(start: Bools, devices: Sequence[int]) -> list[tuple[int, bool]]:
+    """The order in which each of these changes its state."""
+    state, order = start.copy(), []
+    for device in devices:
+        state[device] ^= True
+        order.append((device, bool(state[device])))
+    return order
 
 
 def replay(conditions: Conditions, order: Sequence[tuple[int, bool]]) -> Iterator[tuple[Action, Moment]]:
@@ -28,4 +38,4 @@ def replay(conditions: Conditions, order: Sequence[tuple[int, bool]]) -> Iterato
         action = with_figures(bare_action(grid, device, close, purpose), grid, moment.flows)
         if step.closes_a_loop and moment.flows.converged[0]:
             action = replace(action, loop_current_ka=step.current_ka(moment.flows))
-        yield replace(action, findings=tuple(findings), warnings=tuple(each.message for each in findings)), moment
+        yield with_findings(action, findings), moment

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 from gridq.errors import InputError
 from gridq.grid.physics import RATINGS, Physics
@@ -19,8 +19,6 @@ STEPS = ("safe", "interrupt", "warn")
 
 @dataclass(frozen=True)
 class Request:
-    after_outage: ClassVar[bool] = False  # so emergency ratings may apply
-
     switchable: str = "auto"
     lock: tuple[str, ...] = ()
     seed: int = 0
@@ -37,6 +35,16 @@ class Request:
     cold_load: float = 1.0
     generation_stays: bool = False
     physics: Physics = field(default_factory=Physics)
+
+    @property
+    def after_outage(self) -> bool:
+        """Whether emergency ratings may apply."""
+        return False
+
+    @property
+    def span(self) -> tuple[str | int | None, str | int | None]:
+        """The first and the last period of the profile that count."""
+        return None, None
 
     def __post_init__(self) -> None:
         require_given(self, "switchable", "seed", "time_limit", "steps", "cold_load")

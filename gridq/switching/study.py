@@ -13,11 +13,11 @@ from gridq.case import Opened, open_case
 from gridq.formats.profiles.read import read_profile
 from gridq.formats.read import Case
 from gridq.grid.limits import Limits
-from gridq.grid.profile import Periods
+from gridq.grid.profile import Periods, Profile
 from gridq.powerflow.protocol import Flows, PowerFlow
 from gridq.powerflow.remembering import Remembering
 from gridq.powerflow.violations import no_worse
-from gridq.support.arrays import Complexes
+from gridq.support.arrays import Bools, Complexes
 from gridq.switching.isolation import Isolation, held_out
 from gridq.switching.operable import locked_devices, operable_devices
 from gridq.switching.request import Request
@@ -29,7 +29,8 @@ R = TypeVar("R", bound=Request, covariant=True)
 class Study(Generic[R]):
     """No later stage changes it."""
 
-    def __init__(self, case: Case | Opened, request: R) -> None:
+    def __init__(self, case: Case | Opened, request: R, profile: Profile | None = None) -> None:
+        """A `profile` stands in for the request's."""
         self.opened = case if isinstance(case, Opened) else open_case(case, request.physics)
         self.request, self.exact = request, self.opened.exact
         self.grid = grid = self.opened.grid
@@ -37,8 +38,14 @@ class Study(Generic[R]):
         emergency = request.after_outage and request.rating == "emergency"
         self.limits = Limits.none(grid) if request.no_limits else limits(emergency=emergency)
         self.on_emergency_ratings = emergency and self.limits.any and not self.limits.same_as(limits())
-        self.profile = None if request.profile is None else read_profile(request.profile, grid, self.opened.net)
-        self.period = self.profile.period(request.at) if self.profile else 0  # in which orders are carried out
+        self.profile = self.whole_profile = profile
+        if profile is None and request.profile is not None:
+            self.profile = self.whole_profile = read_profile(request.profile, grid, self.opened.net)
+            if request.span != (None, None):
+                self.profile = self.profile.between(*request.span)
+        self.period = 0  # in which orders are carried out
+        if self.profile and (request.at is not None or request.span[0] is None):
+            self.period = self.profile.period(request.at)
         self.loads_mva: Complexes | None = None  # one row, for that period; None for the file's
         if self.profile:
             self.loads_mva = self.profile.loads_mva(np.array([self.period]))
@@ -97,7 +104,21 @@ class Study(Generic[R]):
 
     def on(self, weakened: Opened) -> Self:
         """The same study on the weakened grid, held to the intact grid's limits."""
-        return self._keeping_limits(type(self)(weakened, self.request))
+        devices = self.grid.devices
+        return self._keeping_limits(
+            type(self)(weakened.switched(devices.closed, devices.held_out), self.request, self.profile)
+        )
+
+    def switched(self, state: Bools, held_out: Bools) -> Self:
+        return type(self)(self.opened.switched(state, held_out), self.request, self.profile)
+
+    def at(self, period: int) -> Self:
+        assert self.profile
+        return type(self)(self.opened, replace(self.request, at=int(self.profile.rows[period])), self.profile)
+
+    def at_loads(self, loads_mva: Complexes) -> Self:
+        profile = Profile(np.ones(1), np.ones((1, 1)), np.zeros((len(loads_mva), 2), np.int64), loads_mva, ())
+        return type(self)(self.opened, replace(self.request, at=None), profile)
 
     def _keeping_limits(self, other: Self) -> Self:
         other.limits, other.as_given, other.limits_as_given = self.limits, self.as_given, self.limits_as_given

@@ -10,6 +10,7 @@ transformer from a busbar that has several other ways. A terminal node, which on
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -113,6 +114,11 @@ class Switchgear:
         return list(
             dict.fromkeys(edge for each in zone[self.node_of(branches)].tolist() for edge in edges.get(each, ()))
         )
+
+    def tripping_devices(self, faults: Sequence[int]) -> list[int]:
+        """Those of the edges that a device stands for, where these elements fail."""
+        edges = [edge for edge in self.tripping(self.grid.cuts_of(list(faults))[:, 1]) if edge < self.by_flag.size]
+        return [self.grid.devices.by_label[self.label(edge)] for edge in edges]
 
     def label(self, edge: int) -> str:
         """Of what clears a fault there: a source, a switch, or the branch whose breaker is assumed."""

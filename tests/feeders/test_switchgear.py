@@ -41,9 +41,7 @@ def indices(tmp_path, *more):
     ],
 )
 def test_a_feeder_s_own_switchgear_decides_its_reliability(tmp_path, more, interrupted, hours):
-    assert indices(tmp_path, more) == pytest.approx(
-        (0.1 * sum(interrupted) / 4, 0.1 * sum(hours) / 4)
-    )
+    assert indices(tmp_path, more) == pytest.approx((0.1 * sum(interrupted) / 4, 0.1 * sum(hours) / 4))
 
 
 def test_protection_and_customers_reach_both_models(tmp_path):

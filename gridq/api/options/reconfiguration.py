@@ -45,13 +45,7 @@ class Model(TypedDict, total=False):
     model: Annotated[str, Option("auto: three-phase for an OpenDSS feeder, else balanced.", choices=MODELS)]
 
 
-class Search(TypedDict, total=False):
-    method: Annotated[
-        str, Option("auto runs annealing, QAOA and the MIP, and takes the best plan by AC power flow.", choices=METHODS)
-    ]
-    no_limits: Annotated[bool, Option("Minimise losses alone.")]
-    max_actions: Annotated[int | None, Option("Operate at most N devices; moving an open point takes two.", "N")]
-    action_cost: Annotated[float, Option("Each action must save this much, in kW of losses.", "KW")]
+class Periods(TypedDict, total=False):
     profile: Annotated[
         File | Table,
         Option(
@@ -59,6 +53,15 @@ class Search(TypedDict, total=False):
             in_python="Or a DataFrame.",
         ),
     ]
+
+
+class Search(Periods, total=False):
+    method: Annotated[
+        str, Option("auto runs annealing, QAOA and the MIP, and takes the best plan by AC power flow.", choices=METHODS)
+    ]
+    no_limits: Annotated[bool, Option("Minimise losses alone.")]
+    max_actions: Annotated[int | None, Option("Operate at most N devices; moving an open point takes two.", "N")]
+    action_cost: Annotated[float, Option("Each action must save this much, in kW of losses.", "KW")]
     certify: Annotated[bool, Option("Bound the AC loss, not only the MDST+ model's.")]
 
 

@@ -88,6 +88,6 @@ if (stage) {
     row.parentElement.addEventListener("click", () => choose(row));
     row.addEventListener("keydown", event => { if (event.key === "Enter") choose(row); });
   }
-  document.querySelectorAll("tbody[data-step]").forEach(row => row.addEventListener("click", () => go(Number(row.dataset.step))));
+  document.querySelectorAll("[data-order] tbody[data-step]").forEach(row => row.addEventListener("click", () => go(Number(row.dataset.step))));
   if (rows.length) choose(rows[0]);
 }

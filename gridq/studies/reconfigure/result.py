@@ -12,7 +12,6 @@ from pandapower import pandapowerNet
 from gridq.errors import InputError
 from gridq.formats.opendss import plan as dss_plan
 from gridq.grid.build import HELD_OUT
-from gridq.grid.caveats import column
 from gridq.grid.check import BUS_COLUMNS
 from gridq.grid.feeder import Feeder
 from gridq.grid.limits import StatedLimits
@@ -70,7 +69,8 @@ class DarkBus:
     index: int
     name: str | None
     load_mw: float
-    reason: str  # "dark_as_given", "fault_zone", "no_route", "constraints" or "no_load"
+    reason: str  # "dark_as_given", "fault_zone", "no_route", "constraints", "no_load" or "order"
+    customers: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,25 @@ class Forgone:
 
 
 @dataclass(frozen=True)
+class Interruption:
+    """Of a planned outage that cannot be done with everybody supplied within limits."""
+
+    load_mw: float
+    customers: float
+    binding_limit: str | None
+    load_share: float | None = None  # at which it can; None if none was found
+    periods: tuple[tuple[str, str], ...] = ()  # of the profile, in which it can: the first and the last of each span
+
+
+@dataclass(frozen=True)
+class Unrestorable:
+    outage: str
+    name: str | None
+    unsupplied_mw: float
+    as_given_mw: float | None  # the same fault's on the grid as given
+
+
+@dataclass(frozen=True)
 class Plan(Result):
     kind: ClassVar[str] = "reconfiguration"
     tables: ClassVar = {
@@ -106,6 +125,8 @@ class Plan(Result):
         "unsupplied": DarkBus,
         "before.violations": Violation,
         "after.violations": Violation,
+        "return_actions": Action,
+        "unrestorable_meanwhile": Unrestorable,
     }
 
     case: str
@@ -136,6 +157,12 @@ class Plan(Result):
     period: str | None = None  # of the profile, in which the steps are checked
     assumed_breakers: tuple[str, ...] = ()
     forgone: Forgone | None = None
+    work: tuple[str, ...] = ()
+    return_actions: tuple[Action, ...] = ()
+    isolation_points: tuple[str, ...] = ()
+    interruption: Interruption | None = None
+    unrestorable_meanwhile: tuple[Unrestorable, ...] = ()
+    _held: tuple[int, ...] = field(default=(), repr=False, compare=False)  # devices: what later studies leave out
 
     @property
     def satisfied(self) -> bool:
@@ -147,7 +174,7 @@ class Plan(Result):
         if not isinstance(grid := self._scene.grid, Feeder):
             raise InputError(f"{self.case}: OpenDSS commands need an OpenDSS feeder in the three-phase model")
         steps = ((each.element, each.index, each.action == "close") for each in self.actions)
-        return dss_plan.commands(grid, self._scene.after.state, self._scene.after.flows, steps, self._out)
+        return dss_plan.commands(grid, self._scene.after.state, self._scene.after.flows, steps, self._held)
 
     def apply(self, net: pandapowerNet) -> pandapowerNet:
         """A copy of the net with the plan carried out. Only switching states differ, and a mark on what is out."""
@@ -155,7 +182,7 @@ class Plan(Result):
             raise InputError(f"a plan applies to a pandapower net, not a {type(net).__name__}; see gridq.read_grid")
         grid, net = self._scene.grid, copy.deepcopy(net)
         if isinstance(grid, Feeder):
-            dss_plan.carry_out(grid, self._scene.after.state, net, self._out)
+            dss_plan.carry_out(grid, self._scene.after.state, net, self._held)
             return net
         for table, index, closed in self._changes:
             if index not in net[table].index:
@@ -165,9 +192,11 @@ class Plan(Result):
             if not np.isin(net[table].loc[index, list(BUS_COLUMNS[table])].tolist(), ends).all():
                 raise InputError(f"{table}:{index} is at other buses in this net than in the one that was planned for")
             net[table].loc[index, "closed" if table == "switch" else "in_service"] = closed
-        for device in self._out[: len(self.restoration.outage)] if self.restoration else ():
-            rows = net[grid.devices.table[device]]
-            rows[HELD_OUT] = (column(rows, HELD_OUT) == 1) | (rows.index == grid.devices.index[device])
+        devices = grid.devices
+        held = (devices.held_out | np.isin(np.arange(len(devices)), self._held)) & ~self._scene.after.state
+        for table in set(devices.table.tolist()):
+            if len(index := devices.index[held & (devices.table == table)]) or HELD_OUT in net[table]:
+                net[table][HELD_OUT] = net[table].index.isin(index)
         return net
 
 

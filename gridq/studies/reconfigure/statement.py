@@ -13,15 +13,16 @@ from gridq.powerflow.reactive import q_caveats
 from gridq.powerflow.scene import Scene, Snapshot
 from gridq.radial.judge import Judge
 from gridq.radial.problem import Attempt
-from gridq.radial.study import Study
+from gridq.radial.study import Study as RadialStudy
 from gridq.studies.reconfigure.choose import Choice
 from gridq.studies.reconfigure.result import DarkBus, Plan, SolverRun
 from gridq.studies.reconfigure.safe_choice import SOLVER, Ordered
 from gridq.studies.reconfigure.verdicts import feasibility_of, proof_of, status_of, worthwhile_actions
 from gridq.studies.reconfigure.warnings import grid_warnings, step_caveats
 from gridq.support.arrays import Bools, Texts
-from gridq.switching.action import Action
+from gridq.switching.action import Action, all_safe
 from gridq.switching.figures import Checked, Checker
+from gridq.switching.study import Study
 
 
 def require_solved(grid: Grid, found: Checked, advice: str = "; check the loads' units") -> None:
@@ -31,59 +32,92 @@ def require_solved(grid: Grid, found: Checked, advice: str = "; check the loads'
         raise SolverError(f"{grid.origin}: no radial configuration was found whose power flow converges{advice}")
 
 
-def state_plan(study: Study, ordered: Ordered, check: Checker, cut_short: bool, done: tuple[Action, ...] = ()) -> Plan:
+def state_plan(
+    study: RadialStudy, ordered: Ordered, check: Checker, cut_short: bool, done: tuple[Action, ...] = ()
+) -> Plan:
     """`done` are the actions that led to the state which the problem starts from."""
     choice, steps = ordered.choice, ordered.steps
-    grid, devices, problem, state = study.grid, study.grid.devices, choice.problem, choice.state
-    start = problem.judge.switching.base
-    actions, after = (*done, *steps.actions), check(state).figures
+    problem, state, actions = choice.problem, choice.state, (*done, *steps.actions)
     warnings = [*grid_warnings(study, problem), *_plan_warnings(study, choice, actions, check)]
     if ordered.keeps_loops:
         warnings.append(
             Caveat("No safe way was found to open the loops that are closed as given.", "with loops left closed")
         )
     proof = None if ordered.keeps_loops else proof_of(choice, check(state), study, warnings)
+    plan = plain_plan(study, problem.judge.switching.base, state, actions, check, warnings)
+    return replace(
+        plan,
+        status=status_of(problem, plan.after, state),
+        savings=steps.savings,
+        feasibility=feasibility_of(choice, plan.after, study.request.max_actions),
+        proof=proof,
+        solvers=solver_runs(study, choice.attempts, state, check),
+        cut_short=cut_short,
+        failure=choice.failure,
+        worthwhile_actions=worthwhile_actions(choice, steps, check),
+        forgone=ordered.forgone,
+    )
+
+
+def plain_plan(
+    study: Study, start: Bools, state: Bools, actions: tuple[Action, ...], check: Checker, warnings: list[str]
+) -> Plan:
+    """What any order states, however it was found."""
+    grid, devices, after = study.grid, study.grid.devices, check(state).figures
+    broken = bool(after.violations) or not after.converged
     return Plan(
         case=grid.origin,
-        status=status_of(problem, after, state),
+        status="limits_violated" if broken else "improved" if actions else "unchanged",
         before=check(start).figures,
         after=after,
         actions=actions,
-        savings=steps.savings,
-        feasibility=feasibility_of(choice, after, study.request.max_actions),
-        proof=proof,
-        solvers=tuple(_solver_run(attempt, state, check, study) for attempt in choice.attempts),
+        savings=(),
+        feasibility="not_checked" if not study.limits.any else "none_found" if broken else "within_limits",
+        proof=None,
+        solvers=(),
         unsupplied=dark_buses(grid, state, np.full(len(grid.buses), "dark_as_given")),
         restoration=None,
         seed=int(study.request.seed),
-        cut_short=cut_short,
-        failure=choice.failure,
+        cut_short=False,
+        failure=None,
         warnings=tuple(map(str, warnings)),
         caveats=briefs(warnings),
         model=grid.model,
         limits=study.limits.stated(grid),
-        worthwhile_actions=worthwhile_actions(choice, steps, check),
-        safe=steps.safe,
+        safe=all_safe(actions),
         steps=study.request.steps,
         period=study.period_label,
-        forgone=ordered.forgone,
         _changes=tuple(
             (str(devices.table[device]), int(devices.index[device]), bool(state[device]))
             for device in np.flatnonzero(state != devices.closed)
         ),
-        _scene=Scene(grid, study.limits, *(Snapshot(each, study.exact.solve(each[None])) for each in (start, state))),
+        _scene=scene_of(study, start, state),
     )
+
+
+def scene_of(study: Study, start: Bools, state: Bools) -> Scene:
+    return Scene(study.grid, study.limits, *(Snapshot(each, study.exact.solve(each[None])) for each in (start, state)))
+
+
+def solver_runs(study: Study, attempts: list[Attempt], state: Bools, check: Checker) -> tuple[SolverRun, ...]:
+    return tuple(_solver_run(attempt, state, check, study) for attempt in attempts)
 
 
 def dark_buses(grid: Grid, state: Bools, reason: Texts) -> tuple[DarkBus, ...]:
     buses = grid.buses
     return tuple(
-        DarkBus(int(buses.index[bus]), buses.name[bus], float(grid.load_mw[bus]), str(reason[bus]))
+        DarkBus(
+            int(buses.index[bus]),
+            buses.name[bus],
+            float(grid.load_mw[bus]),
+            str(reason[bus]),
+            float(grid.customers[bus]),
+        )
         for bus in np.flatnonzero(~grid.supplied(state) & buses.in_service & (buses.table == "bus"))
     )
 
 
-def _plan_warnings(study: Study, choice: Choice, actions: tuple[Action, ...], check: Checker) -> list[str]:
+def _plan_warnings(study: RadialStudy, choice: Choice, actions: tuple[Action, ...], check: Checker) -> list[str]:
     before = check(choice.problem.judge.switching.base)
     past = {*before.past_q_limits, *check(choice.state).past_q_limits}
     found: list[str] = [*q_caveats(study.grid, past, "before or after the plan")]

@@ -6,14 +6,16 @@ import numpy as np
 
 from gridq.grid.caveats import EMERGENCY, Caveat
 from gridq.radial.problem import Problem
-from gridq.radial.study import Study
+from gridq.support.arrays import Bools
 from gridq.switching.action import Action
 from gridq.switching.operable import resolve_mode
 from gridq.switching.phase import out_of_phase
+from gridq.switching.study import Study
 
 
-def grid_warnings(study: Study, problem: Problem) -> list[str]:
-    grid, devices, network = study.grid, study.grid.devices, problem.network
+def study_warnings(study: Study, dark: Bools | None = None) -> list[str]:
+    """`dark` are the buses that are left without supply; by default all that are as given."""
+    grid, devices = study.grid, study.grid.devices
     found = [*grid.warnings, *(study.profile.warnings if study.profile else ())]
     if study.on_emergency_ratings:
         found.append(EMERGENCY)
@@ -22,17 +24,26 @@ def grid_warnings(study: Study, problem: Problem) -> list[str]:
             f"No switch is in the file on {devices.labels(np.flatnonzero(by_flag), 3)}, so each is taken to have them"
         )
         found.append(Caveat(f"{text}, and a line that is out of service to be a tie.", "with assumed switches"))
-    if study.out.faults:
-        text = f"Held out since an earlier plan isolated it: {devices.labels(list(study.out.faults))}."
+    if devices.held_out.any():
+        text = f"Held out since an earlier plan isolated it: {devices.labels(np.flatnonzero(devices.held_out))}."
         found.append(f"{text} gridq switch returns it to service, as does putting it in service in the file.")
     if study.request.switchable == "auto" and resolve_mode(grid, "auto") == "switches":
         left_out = np.flatnonzero((devices.table == "line") & ~devices.closed & ~study.operable & ~study.out.held)
         if len(left_out):
             named = devices.labels(left_out, 20)
             found.append(f"Out of service and left so: {named}. Use --switchable all to let a plan close them.")
-    if len(dark := np.flatnonzero(~study.served & grid.buses.in_service & (grid.buses.table == "bus"))):
-        unless = " unless a step says otherwise" * study.request.after_outage
-        found.append(f"Without supply as given, and left so{unless}: {grid.buses.labels(dark)}.")
+    if len(
+        buses := np.flatnonzero(
+            (~study.served if dark is None else dark) & grid.buses.in_service & (grid.buses.table == "bus")
+        )
+    ):
+        found.append(f"Without supply as given, and left so unless a step says otherwise: {grid.buses.labels(buses)}.")
+    return found
+
+
+def grid_warnings(study: Study, problem: Problem) -> list[str]:
+    """Those, and what a search among radial states leaves out."""
+    grid, devices, network, found = study.grid, study.grid.devices, problem.network, study_warnings(study)
     if len(ties := np.flatnonzero(study.operable & ~study.locked & out_of_phase(grid, devices.closed)[grid.branch_of])):
         named = grid.branches.labels(grid.branch_of[ties])
         text = f"The two sides of {named} are out of phase, so a plan closes such a tie only to feed dead load."
@@ -52,14 +63,26 @@ def passed_over(failures: Iterable[str]) -> list[str]:
     return [f"States that the power flow cannot take were passed over: {each}." for each in sorted(set(failures))[:3]]
 
 
-def step_caveats(actions: Sequence[Action]) -> list[Caveat]:
+def assumed_caveats(places: Sequence[str], most: int = 8) -> list[Caveat]:
+    places = list(dict.fromkeys(places))
+    named = "; ".join(places[:most]) + f" and {len(places) - most} more" * (len(places) > most)
+    return [Caveat(f"The file has no switch on {named}, so a breaker is assumed.", "with assumed breakers")] * bool(
+        places
+    )
+
+
+def step_caveats(actions: Sequence[Action], of: str = "") -> list[Caveat]:
     warned = [step for step, action in enumerate(actions, 1) if action.warnings]
     if not warned:
         return []
     if unsafe := [step for step in warned if actions[step - 1].unsafe]:
-        text = f"Do not carry out the order as it stands: see {_steps(unsafe)}. No safe order was found for this plan."
-        return [Caveat(text, f"UNSAFE at {_steps(unsafe)}")]
-    return [Caveat(f"Before you switch, read the warnings of {_steps(warned)}.", f"with warnings at {_steps(warned)}")]
+        text = f"Do not carry out the order as it stands: see {_steps(unsafe)}{of}."
+        return [Caveat(text, f"UNSAFE at {_steps(unsafe)}{of}")]
+    return [
+        Caveat(
+            f"Before you switch, read the warnings of {_steps(warned)}{of}.", f"with warnings at {_steps(warned)}{of}"
+        )
+    ]
 
 
 def _steps(steps: list[int], most: int = 8) -> str:

@@ -12,12 +12,11 @@ from gridq.errors import InputError
 from gridq.grid.caveats import Caveat, column
 from gridq.grid.check import listed
 from gridq.grid.failures import Assumptions
-from gridq.grid.model import Grid
+from gridq.grid.model import CONSUMERS, Grid
 from gridq.support.arrays import Floats, Ints
 from gridq.support.options import flag
 
 _FAILING = ("line", "trafo", "trafo3w")
-_CONSUMERS = ("load", "asymmetric_load", "motor", "ward", "xward")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +67,9 @@ def read_data(net: pp.pandapowerNet, grid: Grid, assumed: Assumptions) -> Data:
         warnings.append(f"The parallel units of {branches.labels(doubled)} share their switches, so they fail as one.")
 
     load_mw = np.maximum(injections.demand_mva.real, 0)
-    loads = np.flatnonzero(injections.in_service & np.isin(injections.table, _CONSUMERS))
+    loads = np.flatnonzero(injections.in_service & np.isin(injections.table, CONSUMERS))
     customers = np.zeros(len(loads))
-    for table in _CONSUMERS:
+    for table in CONSUMERS:
         own = injections.table[loads] == table
         customers[own] = values(table, injections.index[loads[own]], "customers", "customers")
     switching_hours = np.minimum(repair, assumed.switching_hours)

@@ -20,6 +20,7 @@ from gridq.studies.reliability.request import Request
 from gridq.studies.reliability.result import NewSwitch, Reliability
 from gridq.studies.reliability.statement import fault_rows, indices_of, load_rows, protection_warnings
 from gridq.studies.reliability.transfers import Transfers, check_transfers
+from gridq.studies.restore.request import table_request
 from gridq.support.clock import Deadline
 from gridq.switching.reserves import standby_caveats
 
@@ -78,7 +79,7 @@ def assess(case: Case, request: Request) -> Reliability:
 
 
 def _assessed(opened: Opened, request: Request, deadline: Deadline) -> _Assessed:
-    study = Study(opened, request.transfers)
+    study = Study(opened, table_request(request))
     exposure = Exposure(study.gear, read_data(opened.net, study.grid, request.assumptions), study.grid.devices.closed)
     return _Assessed(study, exposure, None if request.no_limits else check_transfers(study, exposure, deadline))
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 from gridq.errors import InputError
 from gridq.grid.failures import Assumptions
-from gridq.studies.restore.request import Request as RestoreRequest
 from gridq.support.options import require_whole
 from gridq.switching import request
 
@@ -21,9 +20,3 @@ class Request(request.Request):
             raise InputError("--add-switches needs a value; leave it out for none")
         require_whole("add_switches", self.add_switches, 0, 1000)
         super().__post_init__()
-
-    @property
-    def transfers(self) -> RestoreRequest:
-        """What the search for a transfer is asked."""
-        shared = {each.name: getattr(self, each.name) for each in fields(request.Request)}
-        return RestoreRequest(method="anneal", each_outage=True, **shared)

@@ -17,7 +17,7 @@ from gridq.powerflow.reactive import q_caveats
 from gridq.powerflow.scene import Scene, Snapshot
 from gridq.radial.problem import affordable
 from gridq.radial.study import Study
-from gridq.studies.reconfigure.warnings import grid_warnings, passed_over
+from gridq.studies.reconfigure.warnings import assumed_caveats, grid_warnings, passed_over
 from gridq.studies.restore.pipeline import restoration_warnings
 from gridq.studies.restore.request import Request
 from gridq.studies.restore.result import OutageRow, OutageTable, worst_first
@@ -46,10 +46,8 @@ def each_outage(case: Case, request: Request) -> OutageTable:
     grid, devices = study.grid, study.grid.devices
     deadline = Deadline.after(request.time_limit)
     intact = affordable(study.intact_problem()) if request.long_outage else study.intact_problem()
-    faults = _faults(grid, ("line",) if request.long_outage else ("line", *TRANSFORMERS), request.kv)
-    as_given = Snapshot(devices.closed, flow := study.fast.solve(devices.closed[None]))
-    carried_mva = np.abs(flow.power_mva[0, grid.branch_of[faults], 0])  # a time limit should leave out the least
-    found = _rows(study, faults[np.argsort(-carried_mva, kind="stable")], deadline)
+    faults, as_given = outages_of(study), Snapshot(devices.closed, study.as_given)
+    found = outage_rows(study, faults, deadline)
     rows = [found[fault] for fault in faults.tolist()]
     warnings = [*grid_warnings(study, intact), *restoration_warnings(study)]
     warnings += _table_warnings(grid, faults, rows, request.kv)
@@ -71,10 +69,12 @@ def each_outage(case: Case, request: Request) -> OutageTable:
     )
 
 
-def _faults(grid: Grid, tables: tuple[str, ...], kv: float | None) -> Ints:
+def outages_of(study: Study[Request]) -> Ints:
     """A transformer belongs to the levels that it feeds."""
-    devices = grid.devices
-    chosen = np.isin(devices.table, tables) & devices.closed
+    grid, devices, kv = study.grid, study.grid.devices, study.request.kv
+    chosen = (
+        np.isin(devices.table, ("line",) if study.request.long_outage else ("line", *TRANSFORMERS)) & devices.closed
+    )
     if kv is not None:
         device, branch, _ = devices.cuts[chosen[devices.cuts[:, 0]]].T
         fed = grid.branches.ends[branch, 1]
@@ -86,9 +86,11 @@ def _faults(grid: Grid, tables: tuple[str, ...], kv: float | None) -> Ints:
     return np.flatnonzero(chosen)
 
 
-def _rows(study: Study[Request], faults: Ints, deadline: Deadline) -> dict[int, OutageRow]:
+def outage_rows(study: Study[Request], faults: Ints, deadline: Deadline) -> dict[int, OutageRow]:
     """Solves once for each section that the same switches isolate."""
     grid, sections = study.grid, defaultdict[object, list[int]](list)
+    carried_mva = np.abs(study.as_given.power_mva[0, grid.branch_of[faults], 0])
+    faults = faults[np.argsort(-carried_mva, kind="stable")]  # a time limit should leave out the least
 
     def work() -> Iterator[Work]:
         for done, fault in enumerate(faults.tolist(), 1):
@@ -126,9 +128,7 @@ def _table_warnings(grid: Grid, faults: Ints, rows: list[OutageRow], kv: float |
         named = grid.devices.labels(warned)
         orders = f"{len(warned):,} order{'s' * (len(warned) > 1)}"
         found.append(Caveat(f"Before you switch, read the step warnings for {named}.", f"with warnings in {orders}"))
-    if assumed := [fault for fault, row in zip(faults.tolist(), rows, strict=True) if row.assumed_breakers]:
-        text = f"To isolate {grid.devices.labels(assumed)}, a breaker is assumed that the file does not have."
-        found.append(Caveat(text, "with assumed breakers"))
+    found += assumed_caveats([each for row in rows for each in row.assumed_breakers])
     if skipped := sum(row.status == "not_run" for row in rows):
         found.append(f"The time limit left {skipped} of {len(rows)} outages unsearched; raise --time-limit.")
     if any(needs_room(row.binding_limit) for row in rows):

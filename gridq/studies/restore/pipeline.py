@@ -10,7 +10,6 @@ import numpy as np
 
 from gridq.formats.read import Case
 from gridq.grid.caveats import Caveat, briefs
-from gridq.grid.names import find_element
 from gridq.quantum.result import DryRun
 from gridq.radial.by_actions.essential import needed_state
 from gridq.radial.steps import checked_order
@@ -19,6 +18,7 @@ from gridq.studies.reconfigure.pipeline import best_choice, dry_run
 from gridq.studies.reconfigure.result import Plan, Restoration
 from gridq.studies.reconfigure.safe_choice import SEARCH_SHARE, Ordered, forgone, made_safe
 from gridq.studies.reconfigure.statement import require_solved, state_plan
+from gridq.studies.reconfigure.warnings import assumed_caveats
 from gridq.studies.restore.fewest_actions import choose_quickest, quickest_supply
 from gridq.studies.restore.long_outage import lasting_supply
 from gridq.studies.restore.request import Request
@@ -26,8 +26,9 @@ from gridq.studies.restore.supply import Supply, binding_limit, left_dark, needs
 from gridq.support.clock import Deadline
 from gridq.switching.action import Action, bare_action, with_figures
 from gridq.switching.figures import Checker
-from gridq.switching.isolation import OUTAGE_TABLES, Isolation, isolate
+from gridq.switching.isolation import Isolation, isolate_named
 from gridq.switching.reserves import standby_caveats
+from gridq.switching.study import Study as SwitchingStudy
 
 log = logging.getLogger(__name__)
 
@@ -65,8 +66,7 @@ def _with_forgone(
 def plan_after(case: Case, request: Request) -> Plan | DryRun:
     study = Study(case, request)
     grid, devices = study.grid, study.grid.devices
-    named = (find_element(devices, text, OUTAGE_TABLES, f"{grid.origin}: outage {text!r}") for text in request.outage)
-    isolation = isolate(study.gear, list(dict.fromkeys(named)), study.locked, refuse_locked=True)
+    isolation = isolate_named(study.gear, request.outage, "outage", study.locked)
     check, deadline = Checker(study, study.exact), Deadline.after(request.time_limit)
     if request.quantum.dry_run:
         return dry_run(
@@ -104,6 +104,7 @@ def plan_after(case: Case, request: Request) -> Plan | DryRun:
         assumed_breakers=tuple(map(study.gear.place, isolation.assumed)),
         forgone=better and replace(better, step=better.step + len(isolating), actions=better.actions + len(isolating)),
         _out=isolation.out,
+        _held=isolation.faults,
         warnings=(*plan.warnings, *map(str, warnings)),
         caveats=(*plan.caveats, *briefs(warnings)),
     )
@@ -115,7 +116,7 @@ def isolating_actions(study: Study, isolation: Isolation) -> tuple[Action, ...]:
     return tuple(with_figures(bare_action(grid, device, False, "isolate"), grid, flow) for device in isolation.opened)
 
 
-def tripped_by(study: Study, isolation: Isolation) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def tripped_by(study: SwitchingStudy, isolation: Isolation) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """What cleared the faults, and which of that is closed again once they are isolated."""
     gear, joined = study.gear, study.gear.joined(isolation.state)
     edges = gear.tripping(study.grid.cuts_of(list(isolation.faults))[:, 1]) if isolation.faults else []
@@ -141,11 +142,7 @@ def restoration_warnings(study: Study[Request]) -> list[str]:
 
 def _isolation_warnings(study: Study, isolation: Isolation) -> list[str]:
     grid, found = study.grid, list[str]()
-    if isolation.assumed:
-        text = (
-            f"The file has no switch on {', '.join(map(study.gear.place, isolation.assumed))}, so a breaker is assumed."
-        )
-        found.append(Caveat(text, "with assumed breakers"))
+    found += assumed_caveats(list(map(study.gear.place, isolation.assumed)))
     if isolation.also_out:
         found.append(
             f"No switch parts {grid.devices.labels(list(isolation.also_out))} from the fault: taken out of service too."

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, fields, replace
 
 from gridq.errors import InputError
 from gridq.radial import request
 from gridq.support.executor import Machines
 from gridq.support.options import require_positive
+from gridq.switching import request as switching
 
 
 @dataclass(frozen=True)
 class Request(request.Request):
-    after_outage: ClassVar[bool] = True
-
     outage: tuple[str, ...] = ()
     each_outage: bool = False
     kv: float | None = None
@@ -36,5 +34,15 @@ class Request(request.Request):
         super().__post_init__()
 
     @property
+    def after_outage(self) -> bool:
+        return True
+
+    @property
     def is_one_of_many(self) -> bool:
         return self.each_outage
+
+
+def table_request(given: switching.Request) -> Request:
+    """For the restorations of another study, under its limits and locks."""
+    shared = {each.name: getattr(given, each.name) for each in fields(switching.Request)}
+    return replace(Request(method="anneal", each_outage=True, **shared), max_actions=None)

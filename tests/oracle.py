@@ -108,8 +108,11 @@ def outcomes(net, periods=((1, 1.0, 1.0),), **options):
     return found
 
 
-def check_plan(net, plan, kept_loops=0):
-    """Carry the plan out step by step: nobody loses supply, one loop at most is added, and its figures are true."""
+def check_plan(net, plan, kept_loops=0, scaled=(1, 1)):
+    """Carry the plan out step by step: nobody loses supply, one loop at most is added, and its figures are true.
+
+    `scaled` are the factors on loads and on generation in the period of the steps.
+    """
     work = copy.deepcopy(net)
     for label in plan.restoration.out_of_service if plan.restoration else ():
         table, index = label.split(":")
@@ -118,6 +121,7 @@ def check_plan(net, plan, kept_loops=0):
         work[action.element].at[action.index, STATE[action.element]] = False
     assert plan.before.loss_kw == pytest.approx(run(work), abs=1e-3)
     live, most = supplied(work), loops(work) + 1
+    work.load.scaling, work.sgen.scaling = net.load.scaling * scaled[0], net.sgen.scaling * scaled[1]
     for action in (action for action in plan.actions if action.purpose != "isolate"):
         assert work[action.element].at[action.index, STATE[action.element]] == (action.action == "open")
         work[action.element].at[action.index, STATE[action.element]] = action.action == "close"
@@ -126,6 +130,7 @@ def check_plan(net, plan, kept_loops=0):
         if (loss_kw := run(work)) is not None:
             assert action.loss_kw == pytest.approx(loss_kw, rel=1e-4, abs=1e-3)
             assert action.vmin_pu == pytest.approx(work.res_bus.vm_pu.min(), abs=1e-5)
+    work.load.scaling, work.sgen.scaling = net.load.scaling, net.sgen.scaling
     assert loops(work) == kept_loops
     assert plan.after.loss_kw == pytest.approx(run(work), abs=1e-3)
     applied = plan.apply(net)

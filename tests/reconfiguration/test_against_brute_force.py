@@ -41,7 +41,7 @@ def test_no_ac_bound_exceeds_the_optimum(seed):
     net = random_net(seed, charging=seed % 4 != 3 or None, generation=seed % 4 != 2 or None, taps=seed % 4 != 1 or None)
     found = oracle.outcomes(net, both_ends=True)
     limits = {"no_limits": True} if seed % 2 else tight_limits(found, np.random.default_rng(seed))
-    plan = gridq.reconfigure(net, method="mip", certify=True, **limits)
+    plan = gridq.reconfigure(net, method="mip", certify=True, steps="warn", **limits)
     within = found if seed % 2 else [each for each in found if each.violation(**limits) == 0]
     assert plan.proof.model == "ac"
     assert plan.proof.lower_bound_kw <= min(each.loss_kw for each in within or found) + 1e-6
@@ -56,7 +56,7 @@ def test_limits_locks_and_actions_together(seed):
     most = int(rng.choice([0, 2, 3, 4, 99, 99]))
     found = [each for each in oracle.outcomes(net, held=held) if each.actions <= most]
     limits = tight_limits(found, rng)
-    options = {"lock": [f"line:{line}" for line in held], "max_actions": most, "seed": seed, **limits}
+    options = {"lock": [f"line:{line}" for line in held], "max_actions": most, "seed": seed, "steps": "warn", **limits}
     for method in ("auto", "anneal", "mip", "qaoa"):
         plan = gridq.reconfigure(net, method=method, **options)
         oracle.check_plan(net, plan)
@@ -71,14 +71,15 @@ def test_restoration_supplies_the_most_load_then_loses_least(seed):
     net, rng = random_net(2000 + seed, buses=7, ties=3, switches=False), np.random.default_rng(seed)
     line = int(rng.choice(net.line.index[net.line.in_service][:3]))
     oracle.run(net)
-    limits = {"max_loading": net.res_line.loading_percent.max() * rng.uniform(0.6, 1.1), "vmin": 0.9}
+    limits = {"max_loading": net.res_line.loading_percent.max() * rng.uniform(1.001, 1.3)}
+    limits["vmin"] = min(0.9, net.res_bus.vm_pu.min() - 1e-3)  # what is violated as given need not be cured
     most = int(rng.choice([1, 2, 3, 99, 99]))
     isolated = copy.deepcopy(net)
     isolated.line.at[line, "in_service"] = False
     dark = set(net.bus.index) - oracle.supplied(isolated)
     found = [each for each in oracle.outcomes(isolated, held=[line], may_be_dark=dark) if each.actions <= most]
 
-    plan = gridq.reconfigure(net, outage=f"line:{line}", max_actions=most, **limits)
+    plan = gridq.reconfigure(net, outage=f"line:{line}", max_actions=most, steps="warn", **limits)
     oracle.check_plan(net, plan)
     assert sum(action.purpose != "isolate" for action in plan.actions) <= most
     within = [each for each in found if each.violation(**limits) == 0]
@@ -101,6 +102,6 @@ def test_profile(seed, tmp_path):
     np.savetxt(tmp_path / "day.csv", np.column_stack([hours, sgens, loads]), delimiter=",", header=header, comments="")
     found = oracle.outcomes(net, periods=list(zip(hours, loads, sgens, strict=True)))
     limits = tight_limits(found, rng)
-    plan = gridq.reconfigure(net, profile=tmp_path / "day.csv", **limits)
-    oracle.check_plan(net, plan)
+    plan = gridq.reconfigure(net, profile=tmp_path / "day.csv", steps="warn", at=2, **limits)
+    oracle.check_plan(net, plan, scaled=(loads[1], sgens[1]))
     assert_best(plan, found, limits, plan.after.energy_loss_kwh)

@@ -97,9 +97,10 @@ def test_the_headline_names_a_step_that_breaks_a_limit():
     """Both states are within limits, but the sources drive a current round the loop between them."""
     net = feeder([(0, 1), (1, 2), (2, 3)], {1: 2, 2: 2}, open_lines=[2], max_i_ka=0.14)
     pp.create_ext_grid(net, 3, vm_pu=1.05)
-    plan = gridq.reconfigure(net, method="anneal")
+    assert not gridq.reconfigure(net, method="anneal").actions
+    plan = gridq.reconfigure(net, method="anneal", steps="warn")
     assert plan.actions[0].max_loading_percent > 100 > plan.after.max_loading_percent
-    assert to_text(plan).splitlines()[0].endswith("breaking a limit at step 1")
+    assert to_text(plan).splitlines()[0].endswith("UNSAFE at step 1")
 
 
 def test_the_summary_says_where_to_stop():

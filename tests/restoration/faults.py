@@ -39,8 +39,18 @@ def switch_graph(net):
     for table, columns in ENDS.items():
         for index, *buses in net[table][columns].itertuples():
             for ends in {(("bus", bus), (table, index)) for bus in buses} - switched:
-                graph.add_edge(*ends, kind="", closed=True)
+                graph.add_edge(*ends, kind="cb" if has_a_breaker(net, table, index, ends[0][1]) else "", closed=True)
     return graph
+
+
+def has_a_breaker(net, table, index, bus):
+    """At an end without a switch: on a source's bus, or where a transformer meets a busbar with two other ways."""
+    branches = sum((net[other][columns].to_numpy() == bus).sum() for other, columns in ENDS.items())
+    couplers = net.switch[net.switch.et == "b"]
+    ways = branches + ((couplers.bus == bus) | (couplers.element == bus)).sum()
+    in_use = any((net[other].bus == bus).any() for other in ("load", "sgen", "gen"))
+    kv = net.bus.vn_kv[net[table].loc[index, ENDS[table]].astype(int)]
+    return bus in set(net.ext_grid.bus) or (kv.max() > 1.2 * kv.min() and ways > 2 and (branches > 1 or in_use))
 
 
 def _reach(graph, start, passes, without=()):

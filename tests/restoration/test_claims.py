@@ -21,19 +21,18 @@ def test_taking_no_action_proves_nothing_of_the_limits():
 
 def test_a_proof_under_a_cap_names_the_cap():
     plan = gridq.reconfigure(overloaded_ring(), method="anneal", max_actions=0)
-    assert "No radial plan is within limits (proved), with --max-actions 0." in to_text(plan)
+    assert "No radial plan is within limits (proved), with assumed switches, with --max-actions 0." in to_text(plan)
     plan = gridq.restore(overloaded_ring(), outage=["line:0"], max_actions=1)
-    assert "No radial plan with --max-actions 1 restores more" in to_text(plan)
+    assert "No radial plan with --max-actions 1 that has a safe order restores more" in to_text(plan)
 
 
-def test_buses_that_annealing_did_not_find_are_not_credited_to_it(case33, monkeypatch):
-    options = {"outage": ["line:1"], "vmin": 0.9, "method": "anneal"}
-    own = gridq.reconfigure(case33, **options)
-    monkeypatch.setattr("gridq.studies.restore.supply.search_within_limits", lambda *_, **__: [])
-    helped = gridq.reconfigure(case33, **options)
-    assert min(helped.restoration.restored_mw, helped.after.unsupplied_mw) > 0
-    assert "fewest actions" in str(helped.solvers[0].notes)
-    assert "fewest actions" not in str(own.solvers[0].notes)
+def test_buses_that_annealing_did_not_find_are_not_credited_to_it(case33):
+    partly, wholly = (
+        gridq.reconfigure(case33, outage=each, vmin=0.9, method="anneal") for each in ("line:1", "line:5")
+    )
+    assert min(partly.restoration.restored_mw, partly.after.unsupplied_mw) > 0
+    assert "fewest actions" in str(partly.solvers[0].notes)
+    assert "fewest actions" not in str(wholly.solvers[0].notes)
 
 
 def test_outages_that_wait_their_turn_get_no_fresh_time(case33, monkeypatch):

@@ -126,7 +126,7 @@ def test_new_switches_match_brute_force(seed, added):
     found = gridq.reliability(net, no_limits=True, add_switches=added)
     built = with_switches(net, [(each.element, each.index, each.bus) for each in found.new_switches])
     assert found.new_switches_proved
-    assert least < found.ens_mwh
+    assert (least < found.ens_mwh - 1e-9) == bool(found.new_switches)
     assert (ens_mwh(built), found.with_new_switches.ens_mwh) == pytest.approx((least, least))
     assert sum(each.saved_mwh for each in found.new_switches) == pytest.approx(found.ens_mwh - least)
 
@@ -147,8 +147,8 @@ def test_a_grid_without_data_gets_stated_defaults():
     assert found.caveats == ("with assumed failure data", "with assumed customers", "with assumed switches")
     assert "No failures_per_km_year for any line: 0.1 is assumed (--line-failures)." in found.warnings
     bare = gridq.reliability(net, line_failures=0.1, switchable="switches")
-    assert bare.ens_mwh == pytest.approx(0.6 * 5 * 3)
-    assert any("trips the source" in warning for warning in bare.warnings)
+    assert bare.ens_mwh == pytest.approx(0.2 * 5 * (2 + 2 + 1))  # only the source's own breakers part the feeders
+    assert "with assumed breakers" in bare.caveats
 
 
 @pytest.mark.parametrize(("table", "name", "value"), [("line", "repair_hours", -1), ("load", "customers", "many")])

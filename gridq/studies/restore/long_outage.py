@@ -41,7 +41,7 @@ def lasting_supply(study: Study, isolation: Isolation, deadline: Deadline, criti
 
     sparing = replace(isolation, held=isolation.held | (reserves_of(grid).devices & ~fewest))
     judge, buses = judge_after(study, sparing, critical)
-    judge = replace(judge, periods=study.periods(critical), by_actions=False)
+    judge = replace(judge, limits=study.limits, periods=study.periods(critical), by_actions=False)
     problem = make_problem(judge, buses)
     network, closed = problem.network, problem.network.closed(fewest)
     order = np.lexsort((network.closing_actions, ~closed, network.switchable))

@@ -18,7 +18,7 @@ Command = Callable[..., Any]
 # The headings of --help, in order, and the flags under each. Any other flag comes first, under "Options".
 GROUPS = {
     "The grid": "--data --load-scale --generation-scale",
-    "Switches": "--switchable --lock --max-actions --action-cost",
+    "Switches": "--switchable --lock --remote-only --max-actions --action-cost",
     "Steps": "--steps --at --from --until --cold-load --generation-stays",
     "Limits": "--vmin --vmax --max-loading --rating --no-limits",
     "Power flow": "--model --run-controllers --q-limits",

@@ -44,6 +44,10 @@ class Request(request.Request):
         return False
 
     @property
+    def names_a_solver(self) -> bool:
+        return not self.is_one_of_many and (self.method != "auto" or self.certify or self.quantum != QuantumSettings())
+
+    @property
     def samples(self) -> bool:
         return self.method in ("auto", "qaoa", "qaoa-penalty") and not self.is_one_of_many
 

@@ -80,6 +80,8 @@ def csv(found: OutageTable) -> str:
     columns = ("outage", "name", "status", "lost_mw", "restored_mw", "unsupplied_mw", "loss_kw", "vmin_pu")
     figures, last = ("max_loading_percent", "binding_limit"), ("safe", "tripped", "reclose", "assumed_breakers")
 
+    counts = ("restored_remotely_mw", "lost_customers", "restored_customers")
+
     def named(action: Action) -> str:
         return device(action) if found.model == "three-phase" else f"{action.element}:{action.index}"
 
@@ -91,10 +93,11 @@ def csv(found: OutageTable) -> str:
             " ".join(row.warnings),
             row.safe,
             *map("; ".join, (row.tripped, row.reclose, row.assumed_breakers)),
+            *attrgetter(*counts)(row),
         )
         for row in worst_first(found.outages)
     ]
-    return csv_text((*columns, *figures, "actions", "order", "stations", "warnings", *last), rows)
+    return csv_text((*columns, *figures, "actions", "order", "stations", "warnings", *last, *counts), rows)
 
 
 def html(found: OutageTable) -> str:

@@ -57,7 +57,8 @@ def _verb(action: Action) -> str:
 
 
 def sentence(action: Action) -> str:
-    return f"{_verb(action)} {' '.join(filter(None, (action.type, device(action))))} {_place(action)}"
+    words = _verb(action), "remote" * action.remote, action.type, device(action), _place(action)
+    return " ".join(filter(None, words))
 
 
 def warnings_of(action: Action) -> tuple[str, ...]:
@@ -94,7 +95,8 @@ def _action_line(step: int, action: Action) -> Line:
         number(action.max_loading_percent, 1),
         "" if action.loop_current_ka is None else number(1e3 * action.loop_current_ka, 1),
     )
-    cells = str(step), _verb(action), device(action), action.type or "", _place(action), *figures
+    kind = ", ".join(filter(None, (action.type, "remote" * action.remote)))
+    cells = str(step), _verb(action), device(action), kind, _place(action), *figures
     return Line(step, cells, sentence(action), warnings_of(action))
 
 
@@ -135,7 +137,7 @@ def order_lines(lines: Sequence[Line], period: str | None, title: str = "Actions
 
 def order_csv(actions: Sequence[Action]) -> str:
     columns = ("action", "element", "index", "name", "purpose", "branch", "loss_kw", "vmin_pu", "max_loading_percent")
-    first, last = [*columns, "loop_current_ka"], ("station", "optional", "type", "vmax_pu", "unsafe")
+    first, last = [*columns, "loop_current_ka"], ("station", "optional", "type", "vmax_pu", "unsafe", "remote")
     rows = [
         (step, *attrgetter(*first)(each), " ".join(each.warnings), *attrgetter(*last)(each))
         for step, each in enumerate(actions, 1)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from gridq.report import objective, work
 from gridq.report.format import Rows, count, limits_line, lines, number, qualified, table
 from gridq.report.order import (
@@ -82,6 +84,24 @@ def forgone_lines(plan: Plan) -> list[str]:
     ]
 
 
+def restored_lines(plan: Plan) -> list[str]:
+    found, grid, said = plan.restoration, plan._scene.grid, []
+    if found and found.lost_mw and not np.isnan(grid.injections.customers).all():
+        said.append(f"Customers: {found.restored_customers:,.0f} of {found.lost_customers:,.0f} are restored.")
+    if found and found.restored_mw and grid.devices.remote.any():
+        tripped = (
+            f"{each.element}:{each.index}" in found.tripped and each.purpose == "isolate" for each in plan.actions
+        )
+        crew = [
+            step
+            for step, (each, out) in enumerate(zip(plan.actions, tripped, strict=True), 1)
+            if not (each.remote or out)
+        ]
+        then = f"Crews go on from step {crew[0]}." if crew else "No crew is needed."
+        said.append(f"Remote control restores {found.restored_remotely_mw:,.3f} MW at once. {then}")
+    return said
+
+
 def stop_lines(plan: Plan) -> list[str]:
     """Where a crew may stop."""
     total, worth = len(plan.actions), plan.worthwhile_actions
@@ -141,7 +161,7 @@ def text(plan: Plan) -> str:
     return lines(
         [f"{plan.case}: {headline(plan)}"],
         [*table(figure_rows(plan, bool(plan.restoration)), "<>><"), f"  {limits_line(plan.limits)}"],
-        trouble_lines(plan, _MOST_LISTED),
+        restored_lines(plan) + trouble_lines(plan, _MOST_LISTED),
         order_lines(plan_sheet(plan), plan.period),
         work.lock_lines(plan),
         order_lines(_way_back(plan), None, "The way back"),
@@ -167,7 +187,7 @@ def html(plan: Plan) -> str:
         trouble_lines(plan, 200) + forgone_lines(plan),
         plan_sheet(plan),
         bool(plan.restoration),
-        stop=stop_lines(plan) + work.lock_lines(plan),
+        stop=restored_lines(plan) + stop_lines(plan) + work.lock_lines(plan),
         way_back=_way_back(plan),
         meanwhile=work.meanwhile_lines(plan, 200),
         savings=saving_rows(plan),

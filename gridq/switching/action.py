@@ -39,6 +39,7 @@ class Action:
     findings: tuple[Finding, ...] = ()  # `warnings` are their messages
     type: str | None = None  # of a switch, as in the file
     vmax_pu: float | None = None
+    remote: bool = False
 
     @property
     def unsafe(self) -> bool:
@@ -63,7 +64,15 @@ def bare_action(grid: Grid, device: int, closed: bool, purpose: str) -> Action:
     element = str(devices.table[device]), int(devices.index[device]), devices.name[device]
     where = grid.branches.describe(branch), (first, second)
     kind = devices.kind[device] or None
-    return Action(*element, "close" if closed else "open", purpose, *where, station=station, type=kind)
+    return Action(
+        *element,
+        "close" if closed else "open",
+        purpose,
+        *where,
+        station=station,
+        type=kind,
+        remote=bool(devices.remote[device]),
+    )
 
 
 def with_figures(action: Action, grid: Grid, flow: Flows) -> Action:

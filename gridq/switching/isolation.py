@@ -134,6 +134,22 @@ def isolate(
     )
 
 
+def remotely(gear: Switchgear, isolation: Isolation, locked: Bools) -> Isolation:
+    """The same faults, isolated without a crew: by remote switches, and by the breakers that have tripped."""
+    usable = gear.grid.devices.remote.copy()
+    usable[gear.tripping_devices(isolation.faults)] = True
+    return isolate(gear, isolation.faults, locked | ~usable)
+
+
+def tripped_by(gear: Switchgear, isolation: Isolation) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """What cleared the faults, and which of that is closed again once they are isolated."""
+    edges, joined = gear.tripping(gear.grid.cuts_of(list(isolation.faults))[:, 1]), gear.joined(isolation.state)
+    tripped, reclose = (
+        tuple(dict.fromkeys(map(gear.label, each))) for each in (edges, filter(joined.__getitem__, edges))
+    )
+    return tripped, reclose
+
+
 def held_out(gear: Switchgear) -> Isolation:
     """What earlier plans have isolated. The open devices round it stay open."""
     devices = gear.grid.devices

@@ -21,6 +21,7 @@ STEPS = ("safe", "interrupt", "warn")
 class Request:
     switchable: str = "auto"
     lock: tuple[str, ...] = ()
+    remote_only: bool = False
     seed: int = 0
     time_limit: float = 60.0
     vmin: float | None = None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -96,10 +96,10 @@ class Study(Generic[R]):
         other.fast, other.gear = Remembering(self.fast), self.gear
         return other
 
-    def with_any_steps(self) -> Self:
-        """The same study, if the final state alone counted."""
+    def asking(self, **options: Any) -> Self:
+        """The same study with other options for the search, such as `steps` or `max_actions`."""
         other = copy.copy(self)
-        other.request = replace(self.request, steps="warn")
+        other.request = replace(self.request, **options)
         return other
 
     def on(self, weakened: Opened) -> Self:

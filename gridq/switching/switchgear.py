@@ -120,6 +120,12 @@ class Switchgear:
         edges = [edge for edge in self.tripping(self.grid.cuts_of(list(faults))[:, 1]) if edge < self.by_flag.size]
         return [self.grid.devices.by_label[self.label(edge)] for edge in edges]
 
+    def tripped_buses(self, faults: Sequence[int]) -> Bools:
+        """Those that are dark once these elements have failed, until someone switches."""
+        zones, failed = self.zones(self.grid.devices.closed), np.zeros(self.nodes)
+        failed[self.node_of(self.grid.cuts_of(list(faults))[:, 1])] = 1
+        return zones.exposed_to(failed)[1 : 1 + len(self.grid.buses)] > 0
+
     def label(self, edge: int) -> str:
         """Of what clears a fault there: a source, a switch, or the branch whose breaker is assumed."""
         grid = self.grid

@@ -117,6 +117,10 @@ class EachOutage(TypedDict, total=False):
     each_outage: Annotated[bool, Option("Restoration for every line in turn, as one table.")]
 
 
+class Remote(TypedDict, total=False):
+    remote_only: Annotated[bool, Option("Operate only switches whose column remote is true.")]
+
+
 class Level(TypedDict, total=False):
     kv: Annotated[
         float | None, Option("Cover only the lines at this voltage, and the transformers that feed it.", "KV")
@@ -156,7 +160,7 @@ class PlanOptions(
 class ReconfigureOptions(Aim, PlanOptions, Outage, Failures, total=False): ...
 
 
-class RestoreOptions(PlanOptions, Level, total=False): ...
+class RestoreOptions(PlanOptions, Remote, Level, total=False): ...
 
 
 INSPECT = keywords(InspectOptions, Request, Physics)

@@ -82,6 +82,9 @@ class Restoration:
     binding_limit: str | None
     tripped: tuple[str, ...] = ()  # what cleared the fault: breakers, fuses, sources, or branches with an assumed one
     reclose: tuple[str, ...] = ()  # those of them to close again once the fault is isolated
+    restored_remotely_mw: float = 0.0  # before a crew must act
+    lost_customers: float = 0.0
+    restored_customers: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from gridq.studies.restore.pipeline import restoration_warnings
 from gridq.studies.restore.request import Request
 from gridq.studies.restore.result import OutageRow, OutageTable, worst_first
 from gridq.studies.restore.rows import section_row, unit_row
+from gridq.studies.restore.stages import isolation_for
 from gridq.studies.restore.supply import needs_room
 from gridq.support.arrays import Ints
 from gridq.support.clock import Deadline
@@ -95,7 +96,7 @@ def outage_rows(study: Study[Request], faults: Ints, deadline: Deadline) -> dict
     def work() -> Iterator[Work]:
         for done, fault in enumerate(faults.tolist(), 1):
             several = grid.branches.units[grid.branch_of[fault]] > 1
-            part = fault if several else isolate(study.gear, [fault], study.locked)
+            part = fault if several else isolation_for(study, isolate(study.gear, [fault], study.locked))
             sections[key := part.section if isinstance(part, Isolation) else part].append(fault)
             if len(sections[key]) == 1:
                 yield part, deadline

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridq.quantum.settings import QuantumSettings
 from gridq.radial.by_actions.levels import Found
 from gridq.radial.by_actions.long_orders import best_restoration
 from gridq.radial.by_actions.loops import closed_loops, ways_to_open
@@ -96,8 +95,7 @@ def choose_quickest(study: Study, supply: Supply, check: Checker, deadline: Dead
     problem, own, request = supply.problem, supply.annealed, study.request
     assert own and own.answer.state is not None
     attempts = [own]
-    asked = request.method != "auto" or request.certify or request.quantum != QuantumSettings()
-    if asked and not request.is_one_of_many:
+    if request.names_a_solver:
         attempts += search(Scope(problem), request, study.backend, deadline)
     states = [each.answer.state for each in attempts if each.competes and each.answer.state is not None]
     states[1:] = [each for each in states[1:] if problem.judge.safe_score(each) is not UNUSABLE]

@@ -33,6 +33,9 @@ class OutageRow:
     tripped: tuple[str, ...] = ()  # as in a plan's `restoration`
     reclose: tuple[str, ...] = ()
     assumed_breakers: tuple[str, ...] = ()
+    restored_remotely_mw: float = 0.0
+    lost_customers: float = 0.0
+    restored_customers: float | None = None
     _out: tuple[int, ...] = field(default=(), repr=False, compare=False)  # devices: the fault, then what else is out
     _past_q_limits: tuple[int, ...] = field(default=(), repr=False, compare=False)
     _failures: tuple[str, ...] = field(default=(), repr=False, compare=False)

@@ -11,15 +11,15 @@ from gridq.case import open_net
 from gridq.powerflow.protocol import Flows
 from gridq.powerflow.violations import worst_excess
 from gridq.radial.study import Study
-from gridq.studies.restore.pipeline import isolating_actions, restore_supply, tripped_by
 from gridq.studies.restore.request import Request
 from gridq.studies.restore.result import OutageRow
+from gridq.studies.restore.stages import isolating_actions, restore_supply, restored_remotely_mw
 from gridq.studies.restore.supply import at_hand, binding_limit, left_dark, status_after
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 from gridq.switching.action import Action
 from gridq.switching.figures import Checker, Figures, figures_of
-from gridq.switching.isolation import Isolation
+from gridq.switching.isolation import Isolation, tripped_by
 
 
 def section_row(study: Study[Request], isolation: Isolation, deadline: Deadline) -> OutageRow:
@@ -27,29 +27,41 @@ def section_row(study: Study[Request], isolation: Isolation, deadline: Deadline)
     grid = study.grid
     live = grid.supplied(isolation.state)
     lost_mw = float(grid.load_mw[study.served & ~live].sum())
-    row = OutageRow("", None, "not_run", lost_mw, _out=isolation.out)
+    row = OutageRow(
+        "",
+        None,
+        "not_run",
+        lost_mw,
+        lost_customers=float(grid.customers[study.served & ~live].sum()),
+        _out=isolation.out,
+    )
     if deadline.expired():
         return row
     study = study.remembering()
     flow, actions = study.fast.solve(isolation.state[None]), isolating_actions(study, isolation)
-    tripped, reclose = tripped_by(study, isolation)
+    tripped, reclose = tripped_by(study.gear, isolation)
     row = replace(
         row, tripped=tripped, reclose=reclose, assumed_breakers=tuple(map(study.gear.place, isolation.assumed))
     )
     # Most outages of a large grid leave nothing that a tie could reach, and need no model.
     devices, buses = at_hand(study, isolation)
     reachable = grid.reached(grid.conducting(isolation.state | devices) & buses[grid.branches.ends].all(axis=1))
-    if not study.request.long_outage and not grid.load_mw[reachable & ~live].any() and _no_worse(study, flow):
+    is_plain = not study.request.long_outage and (study.request.remote_only or not grid.devices.remote.any())
+    if is_plain and not grid.load_mw[reachable & ~live].any() and _no_worse(study, flow):
         after = figures_of(grid, study.limits, isolation.state, flow)
         status = "limits_violated" if after.violations else "partly_restored" if row.lost_mw else "unchanged"
         return _filled(study, replace(row, status=status), isolation, isolation.state, after, actions, reachable)
     check = Checker(study, study.fast)
-    supply, found = restore_supply(study, isolation, check, deadline)
-    state, row = found.choice.state, replace(row, safe=found.steps.safe)
+    found = restore_supply(study, isolation, check, deadline)
+    state, supply, steps = found.state, found.supply, found.ordered.steps
+    row = replace(row, safe=steps.safe, reclose=tripped_by(study.gear, found.first)[1])
+    row = replace(row, restored_remotely_mw=restored_remotely_mw(study, isolation, found))
     after = check(state).figures
-    row = replace(row, status=status_after(study, supply.problem, after, state), binding_limit=supply.held_back_by)
+    row = replace(
+        row, status=status_after(study, isolation, supply.problem, after, state), binding_limit=supply.held_back_by
+    )
     row = replace(row, _past_q_limits=check(state).past_q_limits, _failures=(*supply.problem.judge.failures.values(),))
-    return _filled(study, row, isolation, state, after, (*actions, *found.steps.actions), supply.reachable)
+    return _filled(study, row, isolation, state, after, (*found.isolating, *steps.actions), supply.reachable)
 
 
 def unit_row(study: Study[Request], device: int, deadline: Deadline) -> OutageRow:
@@ -84,12 +96,14 @@ def _filled(
     reachable: Bools,
 ) -> OutageRow:
     grid = study.grid
-    unsupplied_mw = float(grid.load_mw[study.served & ~grid.supplied(state)].sum())
+    dark = study.served & ~grid.supplied(state)
+    unsupplied_mw = float(grid.load_mw[dark].sum())
     binding = binding_limit(row.binding_limit, left_dark(study, isolation, reachable, state), after.violations)
     return replace(
         row,
         restored_mw=row.lost_mw - unsupplied_mw,
         unsupplied_mw=unsupplied_mw,
+        restored_customers=row.lost_customers - float(grid.customers[dark].sum()),
         loss_kw=after.loss_kw,
         vmin_pu=after.vmin_pu,
         max_loading_percent=after.max_loading_percent,

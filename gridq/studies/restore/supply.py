@@ -39,6 +39,7 @@ def at_hand(study: Study, isolation: Isolation) -> tuple[Bools, Bools]:
     """The devices that a restoration may operate, and the buses that it may supply."""
     reserves = reserves_of(study.grid)
     devices = (study.operable | reserves.breakers) & ~study.locked & ~isolation.held
+    devices &= study.grid.devices.remote | (not study.request.remote_only)
     return devices, (study.served | reserves.buses) & ~isolation.zone & (study.served | ~study.out.zone)
 
 
@@ -59,13 +60,13 @@ def judge_after(study: Study, isolation: Isolation, critical: tuple[int, ...] = 
     ), reachable
 
 
-def status_after(study: Study, problem: Problem, after: Figures, state: Bools) -> str:
+def status_after(study: Study, isolation: Isolation, problem: Problem, after: Figures, state: Bools) -> str:
     status, supplied = status_of(problem, after, state), study.grid.supplied(state)
     if status == "limits_violated":
         return status
     if study.grid.load_mw[study.served & ~supplied].any():
         return "partly_restored"
-    return "restored" if (supplied & problem.judge.restorable).any() else status
+    return "restored" if (supplied & ~study.grid.supplied(isolation.state)).any() else status
 
 
 def left_dark(study: Study, isolation: Isolation, reachable: Bools, state: Bools) -> tuple[DarkBus, ...]:

@@ -14,14 +14,13 @@ from gridq.formats.read import Case
 from gridq.grid.caveats import briefs
 from gridq.studies.reconfigure.statement import dark_buses, scene_of
 from gridq.studies.reconfigure.warnings import assumed_caveats, step_caveats, study_warnings
-from gridq.studies.restore.pipeline import tripped_by
 from gridq.studies.work.request import CheckRequest
 from gridq.studies.work.result import OrderCheck
 from gridq.support.arrays import Bools
 from gridq.switching.action import Action, Finding, all_safe, bare_action, with_figures, with_findings
 from gridq.switching.conditions import Conditions
 from gridq.switching.figures import Checker
-from gridq.switching.isolation import Isolation, isolate_named
+from gridq.switching.isolation import Isolation, isolate_named, tripped_by
 from gridq.switching.replay import replay
 from gridq.switching.study import Study
 
@@ -38,7 +37,7 @@ def check_order(case: Case, order: Order, request: CheckRequest) -> OrderCheck:
     failed, dead = (isolate_named(study.gear, getattr(request, name), name, nothing) for name in ("outage", "dead"))
     isolating, start = _isolating(study, failed, steps)
     work = replace(dead, faults=(*failed.faults, *dead.faults), buses=(*failed.buses, *dead.buses), state=start)
-    conditions, (tripped, reclose) = Conditions(study, work), tripped_by(study, failed)
+    conditions, (tripped, reclose) = Conditions(study, work), tripped_by(study.gear, failed)
     actions, state = [*isolating], start
     for action, moment in replay(conditions, steps[len(isolating) :]):
         recloses = action.action == "close" and f"{action.element}:{action.index}" in tripped

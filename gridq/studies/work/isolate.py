@@ -92,7 +92,7 @@ def _orders(
     grid, orders = study.grid, supply.problem.judge.orders
     given, end = grid.devices.closed, np.where(isolation.implied, grid.devices.closed, state)
     if (order := orders.to(state)) is None:
-        any_order = Orders(Conditions(study.with_any_steps(), isolation), orders.spare)
+        any_order = Orders(Conditions(study.asking(steps="warn"), isolation), orders.spare)
         order = any_order.search(given, end).order or tuple(np.flatnonzero(end != given).tolist())
     there = [
         replace(action, purpose="isolate") if device in isolation.opened else action

@@ -37,7 +37,7 @@ def switch_to(case: Case, target_of: Callable[[Grid], Bools] | None, request: Sw
     changed, is_flag = np.flatnonzero(target != start).tolist(), ~grid.devices.is_switch & ~study.gear.operable
     usual = sorted(changed, key=lambda each: (is_flag[each] * (-1 if target[each] else 1), target[each]))
     order = None
-    for each in (study, study.with_any_steps()):
+    for each in (study, study.asking(steps="warn")):
         orders = Orders(Conditions(each, Isolation.of_nothing(grid)), study.operable & ~study.locked)
         order = orders.search(start, target, usual).order if order is None else order
     conditions = Conditions(study, Isolation.of_nothing(grid))

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import takewhile
 
+import numpy as np
+
 from gridq.radial.by_actions.essential import needed_state
 from gridq.radial.problem import Answer
 from gridq.radial.steps import Steps, checked_order

@@ -22,7 +22,8 @@ IN_PHASE_DEGREE = 20
 SOURCE = "source"
 _ENDS = {"line": ["from_bus", "to_bus"], "trafo": ["hv_bus", "lv_bus"]}
 _PROBE_OHM = 1e-3  # pandapower gives a bus-bus switch's current only if it has an impedance
-_ATTEMPTS = ({}, {"tolerance_mva": 1e-6}, {"tolerance_mva": 1e-6, "init": "flat"})
+# With its start and its solver named, pandapower skips slow queries of its tables.
+_ATTEMPTS = ({"init": "dc", "lightsim2grid": False}, {"tolerance_mva": 1e-6}, {"tolerance_mva": 1e-6, "init": "flat"})
 
 
 class Joint(NamedTuple):

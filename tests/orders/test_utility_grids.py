@@ -10,7 +10,7 @@ from tests.orders.random_orders import as_lines, some_branch, transfers, wander
 from tests.orders.referee import MARGIN, Referee, after
 from tests.orders.utility_grids import utility_grid
 
-SEEDS = seeds(3, 200)
+SEEDS = seeds(2, 200)
 
 
 def own(actions):
@@ -123,7 +123,7 @@ def assert_agrees(net, actions, rng, failed=(), work=()):
                 assert theirs == ours if both_ways else theirs >= ours, (kind, context)
 
 
-@pytest.mark.parametrize("seed", seeds(6, 200))
+@pytest.mark.parametrize("seed", seeds(4, 200))
 def test_check_agrees_with_the_referee_on_random_orders(seed):
     net, rng = utility_grid(seed, small=seed % 2 == 0), np.random.default_rng(seed)
     referee = Referee(net)

@@ -78,6 +78,7 @@ class Words:
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self._devices = grid, grid.devices
+        self._types = {each.upper() for each in grid.devices.kind if each}
 
     def step(self, line: str, where: str) -> tuple[int, bool] | None:
         """The device, and whether it closes; None for a comment or a heading."""
@@ -141,8 +142,15 @@ class Words:
                 found = find_elements(self._devices, each, TABLES) or self.named(each)
             if found:
                 return found
-        spoken = _SPOKEN.fullmatch(plain) if len(text) <= MOST_CHARACTERS else None
-        return self.in_table(spoken[1], spoken[2].strip(_QUOTES)) if spoken else []
+        if len(text) > MOST_CHARACTERS:
+            return []
+        if (spoken := _SPOKEN.fullmatch(plain)) and (found := self.in_table(spoken[1], spoken[2].strip(_QUOTES))):
+            return found
+        kind, _, rest = plain.partition(" ")  # as in `LBS switch:7`
+        if kind.upper() not in self._types:
+            return []
+        found = find_elements(self._devices, rest, TABLES)
+        return [each for each in found if self._devices.kind[each].upper() == kind.upper()]
 
     def in_table(self, table: str, key: str) -> list[int]:
         """As in `switch 7` or `switch North tie`."""

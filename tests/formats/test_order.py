@@ -16,7 +16,7 @@ from gridq.formats.order import read_order
 from gridq.grid.build import to_grid
 from gridq.grid.physics import Physics
 from gridq.report import to_csv
-from gridq.report.order import action_lines, sentence
+from gridq.report.order import sentence
 from tests.grids import CASES, feeder
 from tests.test_fuzz import fuzz
 
@@ -41,7 +41,7 @@ def town():
     net.line["name"] = ["Mill", "Quay", None, None, None]
     for place, (index, name) in enumerate(NAMES.items()):
         bus = net.line.iloc[line := 4 - place // 2][["from_bus", "to_bus"][place % 2]]
-        pp.create_switch(net, bus, line, "l", closed=index != 7, index=index, name=name)
+        pp.create_switch(net, bus, line, "l", closed=index != 7, index=index, name=name, type="LBS")
     return net
 
 
@@ -92,6 +92,8 @@ def workbook(tmp_path, **sheets):
         ("1,open,switch,3", "open switch:3"),
         ("open Mill, east (old)", "open switch:3"),
         ("open Mill, east (old) (with care)", "open switch:3"),
+        ("open LBS switch:3", "open switch:3"),
+        ("close lbs North tie", "close switch:7"),
         ("open Mill", "open line:0"),
         ("open line 2", "open line:2"),
         ("open 4711", "open switch:12"),
@@ -130,6 +132,7 @@ def test_a_line(line, meant):
         ("Note: close North tie", "neither open nor close"),
         ("#3 open North tie", "numbered step or a remark"),
         ("#N/A,open,North tie", "neither open nor close"),
+        ("open DS switch:3", "no device 'DS switch:3'"),
         ("open", "names no device"),
         ("open switch:3 and switch:7", "one step a line"),
         ("open switch:3, close switch:7", "second step"),
@@ -241,11 +244,8 @@ def test_a_result_in_each_of_its_forms(case, outage, tmp_path):
     expected = as_said(plan.actions)
     assert len(expected) > 1
     texts = [json.dumps(plan.to_dict()), to_csv(plan)]
-    lines = (
-        [sentence(each) for each in plan.actions],
-        [each for each in action_lines(plan.actions)[2:] if "!" not in each],
-    )
-    for source in (plan, plan.to_dict(), plan.actions, plan.to_frame(), *lines):
+    lines = [sentence(each) for each in plan.actions]
+    for source in (plan, plan.to_dict(), plan.actions, plan.to_frame(), lines):
         assert said(source, grid) == expected
     for text in texts:
         assert said(written(tmp_path, text), grid) == expected

@@ -63,7 +63,7 @@ def test_the_examples_run(page, folder, run):
             exec(example, {})
         else:
             code, out, err = run_here(example, run)
-            judges = {"restore", "--each-outage", "--fail-on-violation"} & set(example)
+            judges = {"restore", "isolate", "--each-outage", "--fail-on-violation"} & set(example)
             assert code in ((0, 3) if judges else (0,)), (example, err)
             said += out
     if page in ("README.md", "tutorial.md"):  # the figures that these quote are real

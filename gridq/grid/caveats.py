@@ -113,7 +113,7 @@ def _suspects(net: pp.pandapowerNet) -> Iterator[tuple[str, pd.Series, str, str]
         uneven = [net[table].filter(regex=f"^{power}_[abc]_").nunique(axis=1) > 1 for power in "pq"]
         text = "The phases of {} differ, but the power flow takes their sum as balanced."
         yield table, uneven[0] | uneven[1], text, "with the phases taken as balanced"
-    text = "The rating (in_ka) of {} is not checked, and no branch's own rating covers it."
+    text = "The rating (in_ka) of {} is checked only as it is operated, and no branch's own rating covers it."
     yield "switch", _weak_switches(net), text, "with switch ratings unchecked"
 
 

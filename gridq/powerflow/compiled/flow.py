@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from gridq.grid.model import Grid
+from gridq.grid.setpoints import busbars
 from gridq.powerflow.compiled import lightsim
 from gridq.powerflow.compiled.equations import Answers, blank, pose, read_off
-from gridq.powerflow.compiled.nodal_model import nodal_model, part_of
-from gridq.powerflow.compiled.pattern import pattern_of
+from gridq.powerflow.compiled.nodal_model import NodalModel, nodal_model, part_of
+from gridq.powerflow.compiled.pattern import Pattern, pattern_of
 from gridq.powerflow.compiled.rounds import solve_rows
 from gridq.powerflow.protocol import Flows, Patch, PowerFlow, Status
 from gridq.support.arrays import Bools, Complexes, Ints
@@ -24,7 +27,8 @@ class CompiledFlow(PowerFlow):
     def __init__(self, grid: Grid, exact: PowerFlow) -> None:
         self._grid, self._exact = grid, exact
         self.batch_rows = max(16, min(2048, 250_000 // len(grid.buses)))
-        self._model = model = nodal_model(grid, exact.solve(grid.devices.closed[None]).voltage_pu[0])
+        self._start_pu = exact.solve(grid.devices.closed[None]).voltage_pu[0]
+        self._model = model = nodal_model(grid, self._start_pu)
         self._level = model._replace(start_pu=np.full_like(model.start_pu, np.nan))
         self._pattern = pattern_of(len(model.bus), model.edges.ends)
         self._edge_of = np.argsort(model.edges.branch)  # by branch, in a grid without wards
@@ -33,12 +37,27 @@ class CompiledFlow(PowerFlow):
         # A lost load changes how the rest of its busbar follows the voltage, and the arrays know only their mean.
         varying = model.load_shares.any()
         self._beyond = np.append((grid.assets.table == "load") & varying, False)
+        self._is_bus = np.append(grid.assets.table == "bus", False)
         self._has_parts = not (self._has_machines or (varying and model.edges.is_coupler.any()))
 
     @staticmethod
     def serves(grid: Grid) -> bool:
         """What pandapower's machines share of a slack at their reactive limits depends on its own steps."""
         return not grid.approximate and not (grid.shares_slack and grid.holds_q_limits)
+
+    @cached_property
+    def _fused(self) -> tuple[NodalModel, Pattern, Ints, Ints] | None:
+        """For outages that leave each busbar as given: a model with one node for it, however many couplers it has.
+
+        With the bus that gets each bus's voltage there, and the couplers whose current is then unknown.
+        """
+        grid, closed = self._grid, self._grid.devices.closed
+        if not len(couplers := np.flatnonzero(grid.conducting(closed) & (grid.branches.z_pu == 0))):
+            return None
+        busbar = busbars(grid, closed)
+        model = nodal_model(grid, self._start_pu, busbar)
+        named = model.bus[model.bus >= 0]
+        return model, pattern_of(len(model.bus), model.edges.ends), named[np.argsort(busbar[named])][busbar], couplers
 
     def solve(self, states: Bools, loads_mva: Complexes | None = None, lost: Ints | None = None) -> Flows:
         grid, flows = self._grid, Flows.unsolved(self._grid, len(states))
@@ -47,6 +66,12 @@ class CompiledFlow(PowerFlow):
         demand_mva = np.array(grid.injections.demand_mva[None] if loads_mva is None else loads_mva, complex, order="C")
         answers, status, rows = _answers(flows), flows.status, np.flatnonzero(~self._beyond[sets].any(axis=1))
         status[:] = Status.FAILED
+        if lost is not None and self._fused:
+            model, pattern, bus, couplers = self._fused
+            keeps = (states == grid.devices.closed).all(axis=1) & ~self._is_bus[sets].any(axis=1)
+            own, rows = rows[keeps[rows]], rows[~keeps[rows]]
+            status[own] = solve_rows(model, pattern, connected, demand_mva, sets, own, answers)
+            flows.voltage_pu[own], flows.current_pu[np.ix_(own, couplers)] = flows.voltage_pu[np.ix_(own, bus)], np.nan
         # Outages and machines start from the grid as given. A switched feeder starts level, so that no short tie has
         # a voltage across it; a second opinion on it would cost many flows and find nothing more.
         is_hard = self._has_machines or lost is not None

@@ -57,14 +57,18 @@ class NodalModel(NamedTuple):
     holds_q_limits: bool
 
 
-def nodal_model(grid: Grid, start_pu: Complexes) -> NodalModel:
-    buses, sources, generators, assets = grid.buses, grid.sources, grid.generators, grid.assets
+def nodal_model(grid: Grid, start_pu: Complexes, busbar: Ints | None = None) -> NodalModel:
+    """With a `busbar` for each bus, those that share one are a single node, and the couplers within it no edges."""
+    buses, branches, sources, generators, assets = grid.buses, grid.branches, grid.sources, grid.generators, grid.assets
+    whole, busbar = busbar is None, np.arange(len(buses)) if busbar is None else busbar
+    branch = np.flatnonzero(whole | (branches.z_pu != 0) | (np.ptp(busbar[branches.ends], axis=1) > 0))
     wards = np.flatnonzero(generators.inner_z_pu != 0)
-    held, nodes = generators.bus.copy(), len(buses) + len(wards)
-    held[wards] = np.arange(len(buses), nodes)
-    ends = np.vstack([grid.branches.ends, np.column_stack([generators.bus[wards], held[wards]])])
-    number = elimination_numbers(nodes, ends, sources.bus.min())
-    node, loaded = number[: len(buses)], _deciding_buses(grid)
+    held, nodes = busbar[generators.bus], int(busbar.max()) + 1 + len(wards)
+    held[wards] = np.arange(nodes - len(wards), nodes)
+    ends = np.vstack([busbar[branches.ends[branch]], np.column_stack([busbar[generators.bus[wards]], held[wards]])])
+    number = elimination_numbers(nodes, ends, busbar[sources.bus.min()])
+    node, loaded, shunt_pu = number[busbar], _deciding_buses(grid), np.zeros(nodes, complex)
+    np.add.at(shunt_pu, node, buses.shunt_pu)
 
     def by_node(values: np.ndarray, default: object, at: Ints = node) -> np.ndarray:
         placed = np.full((nodes, *values.shape[1:]), default, values.dtype)
@@ -76,10 +80,10 @@ def nodal_model(grid: Grid, start_pu: Complexes) -> NodalModel:
 
     voltage, admittance, q_range = sources.voltage_pu, grid.shunts.admittance_pu, generators.q_range_mvar
     return NodalModel(
-        _edges(grid, nodes, number[ends], wards),
+        _edges(grid, nodes, number[ends], branch, wards),
         by_node(np.arange(len(buses)), -1),
         by_node(start_pu, np.nan),
-        by_node(buses.shunt_pu, 0),
+        shunt_pu,
         by_node(np.column_stack([buses.current_share, buses.impedance_share])[loaded].view(float), 0, node[loaded]),
         by_node(np.arange(len(loaded)), -1, node[loaded]),
         parts(node[grid.injections.bus], assets.of_injection, np.isin(grid.injections.table, ("gen", "dcline"))),
@@ -131,13 +135,13 @@ def _deciding_buses(grid: Grid) -> Ints:
     return np.array([active[each] for each in set(index[grid.injections.bus[loads]]) if each in active], np.int64)
 
 
-def _edges(grid: Grid, nodes: int, ends: Ints, wards: Ints) -> Edges:
+def _edges(grid: Grid, nodes: int, ends: Ints, branch: Ints, wards: Ints) -> Edges:
     branches, assets = grid.branches, grid.assets
     order = np.argsort(ends.min(axis=1), kind="stable")  # so that loops over edges walk through memory
 
     def padded(values: np.ndarray, for_wards: object) -> np.ndarray:
         rest = np.full((len(wards), *values.shape[1:]), for_wards, values.dtype)
-        return np.ascontiguousarray(np.concatenate([values, rest])[order])
+        return np.ascontiguousarray(np.concatenate([values[branch], rest])[order])
 
     # A power of two, so that the currents at a coupler's ends cancel to the last bit.
     coupler_pu = 1j / 2 ** np.log2(_COUPLER_PU_PER_KV * grid.buses.vn_kv[branches.ends[:, 0]]).round()

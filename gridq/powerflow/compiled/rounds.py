@@ -3,8 +3,6 @@
 A *round* factorises each lane's Jacobian once, and takes chord steps with it: steps from the true mismatch and those
 same factors. A lane whose steps stop shrinking waits for the next round, so that a hard flow gets plain Newton steps.
 After each round, new rows take the lanes of those that are done.
-
-numba's cache watches only this file, so touch it after a change to `equations` or `steps`.
 """
 
 from __future__ import annotations

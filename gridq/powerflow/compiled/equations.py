@@ -44,7 +44,7 @@ class Answers(NamedTuple):
 @kernel()
 def blank(net: NodalModel) -> Posed:
     nodes, edges = len(net.bus), len(net.edges.ends)
-    times, holder, decider = np.empty(net.assets + 1, np.int64), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    times, holder, decider = np.empty(net.assets + 1, np.int64), np.arange(nodes), np.arange(nodes)
     return Posed(np.empty((nodes, FIELDS)), np.empty(edges), np.empty((edges, 2)), times, holder, decider)
 
 
@@ -148,7 +148,7 @@ def pose(net: NodalModel, connected: Bools, demand_mva: Complexes, lost: Ints, p
     for asset in lost:
         times[asset] += asset >= 0
     _connect(net, connected, posed)
-    whole = _join_busbars(net, posed) & _supply(net, posed)
+    whole = (not net.has_busbars or _join_busbars(net, posed)) & _supply(net, posed)
     ends, hanging_pu, shunt_pu, shares = net.edges.ends, net.edges.hanging_pu, net.shunt_pu, net.load_shares
     for edge in range(len(share)):
         share[edge] *= table[ends[edge, 0], SUPPLIED]
@@ -186,7 +186,7 @@ def pose(net: NodalModel, connected: Bools, demand_mva: Complexes, lost: Ints, p
         table[node, SQUARE_Q] -= shunt_pu[node].imag
         if not table[node, SUPPLIED]:
             table[node, REAL], table[node, WEIGHT] = 1, 0
-        else:  # Newton's method would not recover from a start with a voltage across a coupler
+        elif holder[node] != node:  # Newton's method would not recover from a start with a voltage across a coupler
             table[node, REAL], table[node, IMAG] = table[holder[node], REAL], table[holder[node], IMAG]
         weight += table[node, WEIGHT]
     table[-1, FREE_P] = net.shares_slack or table[-1, FREE_P] > 0
@@ -219,7 +219,8 @@ def read_off(net: NodalModel, posed: Posed, answers: Answers, row: int) -> bool:
                     loss_mw += (share[edge] + hanging[edge, end]) * power.real
     answers.loss_kw[row] = 1e3 * loss_mw
     for node, bus in enumerate(net.bus):
-        sent_mvar[holder[node]] += table[node, SQUARE_Q] * (table[node, REAL] ** 2 + table[node, IMAG] ** 2)
+        if table[node, SQUARE_Q]:
+            sent_mvar[holder[node]] += table[node, SQUARE_Q] * (table[node, REAL] ** 2 + table[node, IMAG] ** 2)
         if bus >= 0:
             voltage_pu[bus] = complex(table[node, REAL], table[node, IMAG]) if table[node, SUPPLIED] else np.nan
 

@@ -53,6 +53,7 @@ class NodalModel(NamedTuple):
     sources: Parts  # the voltage's two parts, the slack weight and the scheduled MW
     generators: Parts  # the setpoint, the slack weight, the two reactive limits and the node that has the weight
     assets: int
+    has_busbars: bool  # it has a coupler, or two setpoints at a node
     shares_slack: bool  # then the last node is the first source's, and holds the angle
     holds_q_limits: bool
 
@@ -79,8 +80,10 @@ def nodal_model(grid: Grid, start_pu: Complexes, busbar: Ints | None = None) -> 
         return Parts(np.array(at), np.array(asset), np.column_stack(columns).astype(float))
 
     voltage, admittance, q_range = sources.voltage_pu, grid.shunts.admittance_pu, generators.q_range_mvar
+    edges = _edges(grid, nodes, number[ends], branch, wards)
+    setpoints = {*zip([*busbar[sources.bus], *held], [*voltage, *generators.voltage_pu], strict=True)}
     return NodalModel(
-        _edges(grid, nodes, number[ends], branch, wards),
+        edges,
         by_node(np.arange(len(buses)), -1),
         by_node(start_pu, np.nan),
         shunt_pu,
@@ -100,6 +103,7 @@ def nodal_model(grid: Grid, start_pu: Complexes, busbar: Ints | None = None) -> 
             *(q_range.clip(-_NO_LIMIT_MVAR, _NO_LIMIT_MVAR), node[generators.bus]),
         ),
         len(assets),
+        bool(edges.is_coupler.any() or len({at for at, _ in setpoints}) < len(setpoints)),
         grid.shares_slack,
         grid.holds_q_limits,
     )

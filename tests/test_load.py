@@ -171,6 +171,16 @@ def test_a_feeder_goes_on_from_plan_to_plan_as_opendss_does():
     assert balanced_kw(gridq.read_grid(last)) == pytest.approx(balanced_kw(expected))
 
 
+@pytest.mark.parametrize(("case", "fault"), [("sample:case33bw", "line:1"), (TOWN, "n1_n2")])
+def test_no_later_plan_returns_to_service_what_is_held_out(case, fault):
+    grid = gridq.load(case)
+    later = grid.after(gridq.restore(grid, outage=fault))
+    plan = gridq.reconfigure(later, method="anneal", switchable="all", no_limits=True)
+    last = later.after(plan)
+    assert last.flow(open=fault).loss_kw == pytest.approx(plan.after.loss_kw, rel=1e-3)
+    assert not {each.name or f"{each.element}:{each.index}" for each in plan.actions} & {fault}
+
+
 def test_a_loaded_feeder_has_its_balanced_model_without_its_file(tmp_path):
     (path := tmp_path / "town.dss").write_text(TOWN.read_text())
     expected, grid = gridq.reliability(path), gridq.load(path)

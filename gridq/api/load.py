@@ -130,8 +130,7 @@ class LoadedGrid(AlreadyRead):
                 raise InputError(f"{grid.origin}: the plan was not made for this feeder in the three-phase model")
             final = plan._scene.after.state
             state = np.where(final != planned.devices.closed, final, grid.devices.closed)
-            isolated = plan.restoration.out_of_service if plan.restoration else ()
-            held_out = np.isin(np.arange(len(state)), [grid.devices.by_label[each] for each in isolated])
+            held_out = np.isin(np.arange(len(state)), plan._out)
             feeder, circuit = switched(grid, self._phases.circuit, state, held_out)
             phases = Phases(circuit, partial(_applied, plan, self._phases.balanced))
             return LoadedGrid(open_feeder(plan.apply(own.net), feeder, circuit, own.physics), phases)

@@ -24,11 +24,13 @@ def switched(grid: Feeder, circuit: Circuit, state: Bools, held_out: Bools) -> t
     opens, closes = devices.closed & ~state, state & ~devices.closed
     commands = "\n".join([*devices.closing[closes], *devices.opening[opens], ""])
     as_given = np.select([opens, closes], [devices.opening, circuit.joining], circuit.as_given)
+    held_out = (devices.held_out | held_out) & ~state
     devices = replace(
         devices,
         closed=state,
-        held_out=(devices.held_out | held_out) & ~state,
+        held_out=held_out,
         marked=devices.marked | closes,  # a tie stays a place to switch
+        tie=(devices.tie | (opens & (devices.table == "line") & ~devices.marked)) & ~held_out & ~state,
         closing=np.where(opens, circuit.joining, devices.closing),
     )
     return (

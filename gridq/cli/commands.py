@@ -5,12 +5,9 @@ import sys
 import click
 
 import gridq
-from gridq.cli.contingency import contingency
 from gridq.cli.convert import convert
-from gridq.cli.grids import inspect
-from gridq.cli.problems import maintenance, place, route, solve
 from gridq.cli.reconfigure import reconfigure, restore
-from gridq.cli.reliability import reliability
+from gridq.cli.studies import contingency, inspect, maintenance, place, reliability, route, solve
 from gridq.cli.work import check, isolate, switch
 from gridq.errors import GridqError, InputError
 from gridq.report.format import printable

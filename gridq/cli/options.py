@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
-from functools import reduce
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, get_args
 
 import click
 
 from gridq.api.keywords import Keyword
-from gridq.cli.output import FILE
+from gridq.cli.output import FILE, OUTPUTS
 from gridq.support.options import flag
 
-Command = Callable[..., Any]
+REPORT = {"report": "Write a self-contained HTML report."}
 
 # The headings of --help, in order, and the flags under each. Any other flag comes first, under "Options".
 GROUPS = {
@@ -49,14 +48,28 @@ class Grouped(click.Command):
                     formatter.write_dl(rows)
 
 
-def flags(described: Iterable[Keyword], **own: dict[str, Any]) -> Callable[[Command], Command]:
-    """`own` has further settings for click, by keyword."""
-    options = [
-        click.option(flag(each.name), each.name, **_settings(each) | own.get(each.name, {}))
-        for each in described
-        if each.option.flag
+def command(
+    short_help: str,
+    described: Iterable[Keyword],
+    *extra: click.Option,
+    outputs: Mapping[str, str],
+    arguments: Sequence[str] = ("case",),
+    own: Mapping[str, dict[str, Any]] = {},
+    **settings: Any,
+) -> Callable[[Callable[..., int]], click.Command]:
+    """`outputs` has the help of the files that it writes besides JSON, and `own` more settings for some keywords."""
+    helps = {"json": "Write the result as JSON; - means standard output.", **outputs}
+    params = [
+        *(click.Argument([name], type=str if name == "problem" else FILE) for name in arguments),
+        *(
+            click.Option([flag(k.name), k.name], **_settings(k) | own.get(k.name, {}))
+            for k in described
+            if k.option.flag
+        ),
+        *extra,
+        *(click.Option([flag(name)], type=FILE, help=helps[name]) for name in OUTPUTS if name in helps),
     ]
-    return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
+    return click.command(cls=Grouped, params=params, short_help=short_help, **settings)
 
 
 def _settings(keyword: Keyword) -> dict[str, Any]:

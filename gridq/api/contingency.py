@@ -32,15 +32,11 @@ def screen(
 ) -> Screening | QssaNeeds:
     """Give every set of `x` outages a status, or each set in `list`, and list the worst.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         A Screening: the `counts` of each status, and the worst `contingencies`. An outage without a power flow is a
         status, and raises nothing. With `dry_run` a QssaNeeds.
 
     Raises:
-        InputError: A file, the grid or an option cannot be used as given.
         SolverError: A cluster or a quantum backend failed.
     """
     with running(options):

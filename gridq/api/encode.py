@@ -25,15 +25,11 @@ def encode(net_or_path: Case, encoding: str = "switches", *, qubits: int | None 
     """Put a grid's radial configurations on qubits, to run the circuits yourself.
 
     Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
         encoding: switches for every radial configuration; binary or one-hot for a product window round the given one.
         qubits: Take a window of the best moves that fits this many qubits. Default: as wide as the grid allows.
 
     Returns:
         An EncodedGrid: its `qubits`, `circuit(layers)`, `operator`, and `plan(counts)` for what you measured.
-
-    Raises:
-        InputError: A file, the grid or an option cannot be used as given.
     """
     require_choice("encoding", encoding or "", ("switches", "binary", "one-hot"))
     require_whole("qubits", qubits, 1 if encoding == "binary" else 2)

@@ -11,6 +11,8 @@ from keyword import iskeyword
 from typing import Any, NamedTuple, TypeVar, cast, get_args, get_type_hints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_GRID = "net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged."
+_BAD_INPUT = "InputError: A file, the grid or an option cannot be used as given."
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,19 @@ def takes(described: tuple[Keyword, ...]) -> Callable[[Function], Function]:
 
         only = [inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=each.default) for each in rest]
         vars(with_defaults)["__signature__"] = signature.replace(parameters=[*named, *only])
-        before, _, after = inspect.cleandoc(function.__doc__ or "").partition("\n\nReturns:")
-        with_defaults.__doc__ = "\n".join([before, *map(_entry, described), f"\nReturns:{after}"])
+        with_defaults.__doc__ = _help(function, described, "net_or_path" in signature.parameters)
         return cast(Function, with_defaults)
 
     return decorate
+
+
+def _help(function: Callable[..., Any], described: tuple[Keyword, ...], of_a_grid: bool) -> str:
+    """Its docstring, with what all studies of a grid share, and every keyword."""
+    before, _, after = inspect.cleandoc(function.__doc__ or "").partition("\n\nReturns:")
+    if of_a_grid:
+        (what, _, args), (returns, _, raises) = before.partition("\n\nArgs:"), after.partition("\n\nRaises:")
+        before, after = f"{what}\n\nArgs:\n    {_GRID}{args}", f"{returns}\n\nRaises:\n    {_BAD_INPUT}{raises}"
+    return "\n".join([before, *map(_entry, described), f"\nReturns:{after}"])
 
 
 def _entry(keyword: Keyword) -> str:

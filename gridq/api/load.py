@@ -43,15 +43,9 @@ class LoadOptions(Controls, Model, Common, total=False): ...
 def load(net_or_path: Case, **options: Unpack[LoadOptions]) -> LoadedGrid:
     """Read, check and solve a grid once, to ask it many questions.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         A LoadedGrid, which every function takes in place of a net or a path. It has `flow` for a what-if, and `after`
         to go on from a plan.
-
-    Raises:
-        InputError: A file, the grid or an option cannot be used as given.
     """
     with running(options):
         physics = grouped(dict(options))["physics"]

@@ -69,15 +69,11 @@ def place(
 ) -> Placement | DryRun:
     """Find the fewest PMUs that observe every bus, or the fewest metered buses that see every branch.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         A Placement: the `sites`, any proved `optimum`, and each of the `solvers`.
         A quantum job that fails raises nothing: see `failure`. With `dry_run` a DryRun.
 
     Raises:
-        InputError: A file, the grid or an option cannot be used as given.
         SolverError: The MIP solver failed.
     """
     from gridq.studies.placement import sensors
@@ -102,15 +98,11 @@ def maintenance(
 ) -> Maintenance | DryRun:
     """Find many lines that can be out together with no island and no new violation, by AC power flow.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         A Maintenance: the lines `selected`, and in `lines` why no other can join.
         A quantum job that fails raises nothing: see `failure`. With `dry_run` a DryRun.
 
     Raises:
-        InputError: A file, the grid or an option cannot be used as given.
         SolverError: The grid as given has no power flow, or the MIP solver failed.
     """
     from gridq.studies.placement.maintenance import maintenance
@@ -140,15 +132,11 @@ def route(
 ) -> Routing | DryRun:
     """Find the shortest path between two buses, or the shortest edge-disjoint paths between several pairs.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         A Routing: the `paths`, any proved `optimum`, and each of the `solvers`.
         A quantum job that fails raises nothing: see `failure`. With `dry_run` a DryRun.
 
     Raises:
-        InputError: A file, the grid or an option cannot be used as given.
         SolverError: The MIP solver failed.
     """
     from gridq.studies.placement.route import route

@@ -86,16 +86,12 @@ def reconfigure(
 ) -> Plan | OutageTable | DryRun:
     """Find the radial configuration with the least loss within limits, and the actions that lead to it.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         A Plan: its `actions` in order, the figures `before` and `after`, each of the `solvers`, and any `proof`. One
         that breaks limits raises nothing: see `satisfied`. If a quantum job fails, the plan is the best so far, and
         its `failure` says what happened. With `each_outage` an OutageTable, and with `dry_run` a DryRun.
 
     Raises:
-        InputError: A file, the grid or an option cannot be used as given.
         SolverError: No radial configuration has a power flow, or the one solver asked for failed.
     """
     with running(options):
@@ -137,16 +133,12 @@ def restore(
 ) -> Plan | OutageTable | DryRun:
     """Restore supply after a fault: the most load within limits, then the fewest actions, then the least loss.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         With `outage`, a Plan: the `actions` that isolate it and restore supply, in order, and what stays `unsupplied`.
         Without, an OutageTable of every line and transformer, worst first. Load that stays dark raises nothing: see
         `satisfied`. With `dry_run` a DryRun.
 
     Raises:
-        InputError: A file, the grid or an option cannot be used as given.
         SolverError: What the outage leaves supplied has no power flow.
     """
     with running(options):
@@ -162,14 +154,8 @@ def restore(
 def inspect(net_or_path: Case, **options: Unpack[InspectOptions]) -> Inspection:
     """Check a grid, show what can switch, and count its radial configurations without searching them.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         An Inspection: buses, loops and configurations, the reduced graph, and the qubits of each encoding.
-
-    Raises:
-        InputError: A file, the grid or an option cannot be used as given.
     """
     with running(options):
         return inspect_study(

@@ -17,15 +17,9 @@ from gridq.studies.reliability.result import Reliability
 def reliability(net_or_path: Case, **options: Unpack[ReliabilityOptions]) -> Reliability:
     """Find how often and how long customers lose supply through faults on lines and transformers.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         A Reliability: `saifi`, `saidi_hours`, `caidi_hours` and `ens_mwh`, with a row for each of the `loads` and
         `faults`, and any `new_switches`. Its `warnings` name what was assumed.
-
-    Raises:
-        InputError: A file, the grid or an option cannot be used as given.
     """
     with running(options):
         own = grouped({**options, "model": "balanced"})

@@ -47,6 +47,9 @@ class Outcome:
     finished: bool
     prices: Floats = field(default_factory=lambda: np.zeros(0))  # by row, of a relaxation
 
+    def best(self, variables: Iterable[Variable]) -> Floats:
+        return self.solutions[0][[each.index for each in variables]]
+
 
 @dataclass(frozen=True)
 class Square:

@@ -19,11 +19,10 @@ from gridq.problems.readers import read_instance
 from gridq.problems.readers.graphs import as_id
 from gridq.problems.request import PROBLEMS, Request
 from gridq.problems.result import Solution
-from gridq.problems.solving import Solvers
+from gridq.problems.solving import solved_or_dry
 from gridq.problems.twins.catalogue import TWINS, Satisfiability
 from gridq.problems.twins.own import OwnTwin
 from gridq.quantum.result import DryRun
-from gridq.support.clock import Deadline
 
 _ALSO = {
     "maximal-matching": "minimum-maximal-matching",
@@ -57,10 +56,8 @@ def solve_file(
             raise InputError(f"{path}: {error}") from None
         if isinstance(instance, Graph) and len(set(instance.weights)) > 1:
             warnings.append(f"The edges have weights, which {name} does not use.")
-    solvers = Solvers(str(path), problem, request, _labels(ids))
-    if request.quantum.dry_run:
-        return solvers.dry_run()
-    solved = solvers.run(Deadline.after(request.time_limit))
+    if isinstance(solved := solved_or_dry(str(path), problem, request, _labels(ids)), DryRun):
+        return solved
     if solved.solution is None:
         selected = []
     elif isinstance(problem, Pbs):
@@ -78,10 +75,8 @@ def solve_own(twin: OwnTwin, pairs: tuple[Any, ...], amounts: Amounts, request: 
     if request.penalty:
         raise InputError(f"{twin.name}: a Twin has no penalty form, so it takes no penalty")
     request = replace(request, mixer=None) if request.mixer == "x" else request  # elsewhere x asks for penalties
-    solvers = Solvers(twin.name, twin, request, _labels(twin.listed([True] * twin.items)))
-    if request.quantum.dry_run:
-        return solvers.dry_run()
-    solved = solvers.run(Deadline.after(request.time_limit))
+    if isinstance(solved := solved_or_dry(twin.name, twin, request, _labels(twin.listed([True] * twin.items))), DryRun):
+        return solved
     selected = () if solved.solution is None else tuple(twin.listed(solved.solution))
     return Solution(problem=twin.name, selected=selected, warnings=(), **solved.fields)
 

@@ -163,5 +163,10 @@ class Solvers:
         return SolverRun(name, *found, seconds, cut, answer.quantum, answer.notes)
 
 
+def solved_or_dry(case: str, problem: Problem, request: Request, labels: Sequence[str] = ()) -> Solved | DryRun:
+    solvers = Solvers(case, problem, request, labels)
+    return solvers.dry_run() if request.quantum.dry_run else solvers.run(Deadline.after(request.time_limit))
+
+
 def _reaches(cost: float, floor: float) -> bool:
     return bool(cost <= floor + 1e-9 * abs(cost))

@@ -109,10 +109,7 @@ class Paths(FlowGraph, Problem):
             return self._greedy(outcome.bound * scale)
         left = {pair: np.zeros(len(self.ends), np.int64) for pair in demands}
         for pair, way in zip(demands, ways, strict=True):
-            for edge, (along, against) in way.items():
-                left[pair][edge] = round(
-                    model.value(outcome.solutions[0], along) - model.value(outcome.solutions[0], against)
-                )
+            left[pair][edges] = [round(np.subtract(*outcome.best(both))) for both in way.values()]
         flows = np.array([self._take_path(pair, left[pair]) for pair in self.pairs])
         return Answer(flows, self.cost(flows) if outcome.finished else outcome.bound * scale)
 

@@ -13,9 +13,8 @@ from gridq.problems.flows.problem import Paths
 from gridq.problems.instances import Graph
 from gridq.problems.request import Request
 from gridq.problems.result import Route, Routing
-from gridq.problems.solving import Solvers
+from gridq.problems.solving import solved_or_dry
 from gridq.quantum.result import DryRun
-from gridq.support.clock import Deadline
 from gridq.support.graphs import components
 
 
@@ -55,10 +54,9 @@ def find_routes(
             raise InputError(f"{case}: --pair: {fault}")
     pairs = [pair for pair, units in zip(graph.pairs, graph.demands, strict=True) for _ in range(units)]
     problem = Paths(ends, np.array(graph.weights)[kept], pairs, np.array(graph.capacities)[kept])
-    solvers = Solvers(case, problem, request)
-    if request.quantum.dry_run:
-        return solvers.dry_run()
-    solved, routes = solvers.run(Deadline.after(request.time_limit)), []
+    if isinstance(solved := solved_or_dry(case, problem, request), DryRun):
+        return solved
+    routes = []
     for (source, _), flow in zip(pairs, () if solved.solution is None else solved.solution, strict=False):
         steps = problem.steps(flow, source)
         nodes = graph.nodes[source], *(graph.nodes[after] for _, after, _ in steps)

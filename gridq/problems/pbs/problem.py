@@ -65,8 +65,7 @@ class Pbs(PartTree, Problem):
         outcome = model.solve(deadline)
         if not outcome.solutions:
             return Answer(None, outcome.bound * unit, notes=_LATE)
-        found = [[model.value(outcome.solutions[0], each) for each in row] for row in at]
-        solution = np.argmax(found, axis=1)
+        solution = np.argmax([outcome.best(row) for row in at], axis=1)
         return Answer(solution, self.cost(solution) if outcome.finished else outcome.bound * unit)
 
     def encode(self, request: Request, rng: np.random.Generator, most_qubits: int | None) -> Encoding:

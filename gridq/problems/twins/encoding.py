@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
 from gridq.errors import TooLargeError
-from gridq.problems.problem import Encoding
+from gridq.problems.problem import Encoding, Problem
 from gridq.problems.request import Request
-from gridq.problems.twins.profit import Profit
-from gridq.quantum.ansatz import MOST_SIMULATED_STATES
+from gridq.quantum.ansatz import MOST_SIMULATED_STATES, Qubits
 from gridq.quantum.backends.interface import Samples
 from gridq.quantum.light_cones import LightCones
 from gridq.support.arrays import Bools, Floats
@@ -20,10 +20,45 @@ MOST_QUBITS = 2_000
 _MOST_REPAIRED_STATES = 2**16
 
 
-def encode_twin(twin: Profit, request: Request, rng: np.random.Generator) -> TwinEncoding:
-    if twin.items > MOST_QUBITS:
-        raise TooLargeError(f"QAOA takes {MOST_QUBITS:,} qubits, but there are {twin.items:,} things to choose from")
-    return TwinEncoding(twin, request.penalty or PENALTY if request.penalised else None, rng)
+class Profit(Problem):
+    """What QAOA needs of a twin: a profit on every choice, and a repair that loses none of it."""
+
+    items: int
+
+    @abstractmethod
+    def profit(self, chosen: Bools) -> Floats: ...
+
+    @abstractmethod
+    def feasible(self, chosen: Bools) -> Bools: ...
+
+    @abstractmethod
+    def repair(self, chosen: Bools) -> Bools:
+        """Feasible choices with no less profit."""
+
+    @abstractmethod
+    def ansatz(self, penalty: float | None = None) -> Qubits:
+        """Its cost is minus the profit; or with a penalty, the size plus that much for each broken constraint."""
+
+    def extended(self, solution: Bools) -> Bools:
+        """To the whole problem, if this is what remains of one. `size` takes the whole."""
+        return solution
+
+    def size(self, solution: Bools) -> int:
+        return int(solution.sum())
+
+    @abstractmethod
+    def profit_at(self, cost: float) -> float:
+        """Of a feasible choice with this cost."""
+
+    def holds(self, solution: Bools) -> bool:
+        return bool(self.feasible(solution[None])[0])
+
+    def encode(self, request: Request, rng: np.random.Generator, most_qubits: int | None) -> Encoding:
+        if self.items > MOST_QUBITS:
+            raise TooLargeError(
+                f"QAOA takes {MOST_QUBITS:,} qubits, but there are {self.items:,} things to choose from"
+            )
+        return TwinEncoding(self, request.penalty or PENALTY if request.penalised else None, rng)
 
 
 class TwinEncoding(Encoding):

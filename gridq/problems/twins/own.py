@@ -12,10 +12,8 @@ import numpy as np
 
 from gridq.errors import InputError
 from gridq.mip import Model, total
-from gridq.problems.problem import Answer, Encoding, Problem
-from gridq.problems.request import Request
-from gridq.problems.twins.encoding import encode_twin
-from gridq.problems.twins.profit import Profit
+from gridq.problems.problem import Answer
+from gridq.problems.twins.encoding import Profit
 from gridq.quantum.ansatz import Qubits
 from gridq.quantum.polynomial import Polynomial
 from gridq.support.arrays import Bools, Floats
@@ -26,7 +24,7 @@ Measure = Callable[[Choice], float]
 _MOST_LISTED_ITEMS = 16
 
 
-class OwnTwin(Profit, Problem):
+class OwnTwin(Profit):
     """Its value is the profit. Nothing is taken on trust: every repair is checked as it is made."""
 
     quantum = ("scoop",)
@@ -142,9 +140,6 @@ class OwnTwin(Profit, Problem):
     def profit_at(self, cost: float) -> float:
         return -cost
 
-    def holds(self, solution: Bools) -> bool:
-        return bool(self.feasible(solution[None])[0])
-
     def solve(self, method: str, deadline: Deadline) -> Answer:
         """The best profit of all choices, repaired. It bounds that of the feasible ones, whatever the repair does."""
         model, gains = Model(has_incumbent=False), []
@@ -159,9 +154,5 @@ class OwnTwin(Profit, Problem):
             gains.append(weight / unit * together)
         model.minimise(-total(gains))
         outcome = model.solve(deadline)
-        found = [bool(outcome.solutions) and model.value(outcome.solutions[0], each) > 0.5 for each in chosen]
-        solution = self.repair(np.array([found]))[0]
+        solution = self.repair(np.array([outcome.best(chosen) > 0.5 if outcome.solutions else [False] * self.items]))[0]
         return Answer(solution, self.cost(solution) if outcome.finished else outcome.bound * unit)
-
-    def encode(self, request: Request, rng: np.random.Generator, most_qubits: int | None) -> Encoding:
-        return encode_twin(self, request, rng)

@@ -10,7 +10,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import ClassVar
 
@@ -18,10 +18,9 @@ import numpy as np
 
 from gridq.errors import TooLargeError
 from gridq.mip import Model, Variable, total
-from gridq.problems.problem import Answer, Encoding, Problem
+from gridq.problems.problem import Answer, Encoding
 from gridq.problems.request import Request
-from gridq.problems.twins.encoding import encode_twin
-from gridq.problems.twins.profit import Profit
+from gridq.problems.twins.encoding import Profit
 from gridq.problems.twins.reduction import reduced
 from gridq.quantum.ansatz import FlippedQubits, Qubits
 from gridq.quantum.polynomial import Polynomial
@@ -31,7 +30,7 @@ from gridq.support.clock import Deadline, OutOfTimeError
 _MOST_CONFLICTS = 100_000
 
 
-class Twin(Profit, Problem):
+class Twin(Profit):
     quantum: tuple[str, ...] = ("scoop", "qaoa-penalty")
     sense: ClassVar[int]  # 1 to choose few, −1 to choose many
 
@@ -61,9 +60,6 @@ class Twin(Profit, Problem):
     def value(self, cost: float) -> float:
         return self.sense * int(cost)
 
-    def holds(self, solution: Bools) -> bool:
-        return bool(self.feasible(solution[None])[0])
-
     def profit_at(self, cost: float) -> float:
         return len(self.groups) * (self.sense > 0) - cost
 
@@ -78,12 +74,9 @@ class Twin(Profit, Problem):
             outcome = model.solve(deadline)
             bound = whole_bound(outcome.bound)
             if outcome.solutions:
-                return Answer(np.array([model.value(outcome.solutions[0], each) > 0.5 for each in chosen]), bound)
+                return Answer(outcome.best(chosen) > 0.5, bound)
         greedy = self.repair(np.zeros((1, self.items), bool))[0]
         return Answer(greedy, bound, notes=("The time ran out before it had a solution, so this is a greedy one.",))
-
-    def encode(self, request: Request, rng: np.random.Generator, most_qubits: int | None) -> Encoding:
-        return encode_twin(self, request, rng)
 
 
 def whole_bound(bound: float) -> float:
@@ -145,10 +138,11 @@ class Cover(Twin):
     def encode(self, request: Request, rng: np.random.Generator, most_qubits: int | None) -> Encoding:
         """Reduced only as far as is needed, since what the rules settle is not QAOA's work."""
         aim = min(request.quantum.qubits or self.usual_qubits, most_qubits or math.inf)
+        plainly = partial(Profit.encode, request=request, rng=rng, most_qubits=most_qubits)
         if self.items <= aim or not self.groups or (rest := _Rest(self, int(aim))).items == self.items:
-            return encode_twin(self, request, rng)
-        encoding = encode_twin(rest, request, rng)
-        encoding.whole_space, encoding.unreduced = False, lambda: encode_twin(self, request, rng)
+            return plainly(self)
+        encoding = plainly(rest)
+        encoding.whole_space, encoding.unreduced = False, partial(plainly, self)
         encoding.notes = (
             f"Classical rules that keep the optimum settled {self.items - rest.items:,} of the {self.items:,} choices, "
             f"and took {rest.taken.sum():,}. The qubits, profits and chances are those of the other {rest.items:,}.",
@@ -242,8 +236,7 @@ class MaximalMatching(Cover):
         super().constrain(model, chosen, deadline)
         self._matching.constrain(model, chosen, deadline)
 
-    def encode(self, request: Request, rng: np.random.Generator, most_qubits: int | None) -> Encoding:
-        return encode_twin(self, request, rng)  # the reductions would not keep a matching
+    encode = Profit.encode  # the reductions would not keep a matching
 
 
 class Matching(Packing):

@@ -46,8 +46,4 @@ def by_mip(graph: Graph, largest: bool, deadline: Deadline) -> Ints | None:
     model.require(total(removed) == graph.x)
     model.minimise(total(terms))
     outcome = model.solve(deadline)
-    return (
-        np.flatnonzero([model.value(outcome.solutions[0], each) > 0.5 for each in removed])
-        if outcome.finished
-        else None
-    )
+    return np.flatnonzero(outcome.best(removed) > 0.5) if outcome.finished else None

@@ -95,7 +95,7 @@ class Forts(Cover):
             outcome = model.solve(deadline, cutoff=best.sum() - 0.5)
             bound = max(bound, whole_bound(outcome.bound))
             if outcome.solutions:
-                pmus = np.array([model.value(outcome.solutions[0], each) > 0.5 for each in chosen])
+                pmus = outcome.best(chosen) > 0.5
                 best = min(best, self._completed(pmus), key=np.count_nonzero)
             if not outcome.finished:
                 break

@@ -14,7 +14,7 @@ from gridq.grid.build import to_grid
 from gridq.grid.model import Grid
 from gridq.problems.problem import Answer
 from gridq.problems.request import Request
-from gridq.problems.solving import Solvers
+from gridq.problems.solving import solved_or_dry
 from gridq.problems.twins.shapes import Cover
 from gridq.quantum.result import DryRun
 from gridq.studies.placement.forts import Forts
@@ -71,10 +71,9 @@ def place(case: Case, siting: Siting, request: Request) -> Placement | DryRun:
         groups = [near[bus] for bus in np.flatnonzero(real)] if siting.device == "pmu" else pairs
         problem = _Additions(groups, existing, allowed)
     labels = [grid.buses.label(bus) for bus in problem.sites] if isinstance(problem, _Additions) else []
-    solvers = Solvers(grid.origin, problem, request, labels)
-    if request.quantum.dry_run:
-        return solvers.dry_run()
-    solved, chosen = solvers.run(Deadline.after(request.time_limit)), existing.copy()
+    if isinstance(solved := solved_or_dry(grid.origin, problem, request, labels), DryRun):
+        return solved
+    chosen = existing.copy()
     if solved.solution is not None:
         chosen[np.array(problem.sites, int) if isinstance(problem, _Additions) else slice(None)] |= solved.solution
 

@@ -17,16 +17,12 @@ from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, Esti
 from gridq.quantum.polynomial import Term
 from gridq.quantum.training import ramp
 from gridq.support.arrays import Floats
-from gridq.support.clock import Deadline
+from gridq.support.clock import Deadline, OutOfTimeError
 
 log = logging.getLogger(__name__)
 
 _MOST_SHOTS, _TOLERANCE = 1000, 1e-2  # as in the SCOOP dissertation, section 9.4
 _FIRST_STEP, _ESTIMATES_A_LAYER = 0.3, 30
-
-
-class _OutOfTimeError(Exception):
-    pass
 
 
 def most_estimates(layers: int) -> int:
@@ -53,7 +49,7 @@ def train_on(backend: Backend, first: QaoaTask, shots: int, deadline: Deadline) 
         log.info("training on %s: estimate %d", backend.settings.backend, done + 1)
         task = _task(ansatz, flat.reshape(2, -1) * units)
         if (mean := backend.estimate(Estimation(task, terms, each, best, shots), deadline)) is None:
-            raise _OutOfTimeError
+            raise OutOfTimeError
         done += 1
         if mean < least:
             best, least = task, mean
@@ -65,7 +61,7 @@ def train_on(backend: Backend, first: QaoaTask, shots: int, deadline: Deadline) 
         end = "converged" if found.success else "reached its limit of estimates"
     except DeviceTimeSpentError:
         end = "stopped when the device time ran out"
-    except _OutOfTimeError:
+    except OutOfTimeError:
         end = "stopped at the time limit"
     return best, f"Training on the backend {end}. It took {done} estimates of the mean cost, of {each:,} shots each."
 

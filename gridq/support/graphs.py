@@ -136,13 +136,9 @@ class Tree:
         gain[nodes] = np.where(self.ends[edges, 1] == nodes, 1 / ratio[edges], ratio[edges])
         return _product_above(self.order, self.parent, gain)
 
-    def ancestor_at(self, depth: int) -> Ints:
-        """For each node, itself or its ancestor at this depth; -1 for those nearer the root, or not reached."""
-        return _descend(self.order, self.parent, depth)[1]
-
     @property
     def depth(self) -> Ints:
-        return _descend(self.order, self.parent, 0)[0]
+        return _depths(self.order, self.parent)
 
     def path(self, node: int) -> list[int]:
         """The edges from a node up to the root."""
@@ -178,9 +174,8 @@ def _product_above(order: Ints, parent: Ints, values: Floats) -> Floats:
 
 
 @kernel()
-def _descend(order: Ints, parent: Ints, level: int) -> tuple[Ints, Ints]:
-    depth, ancestor = np.zeros(len(parent), np.int64), np.full(len(parent), -1)
+def _depths(order: Ints, parent: Ints) -> Ints:
+    depth = np.zeros(len(parent), np.int64)
     for node in order[1:]:
         depth[node] = depth[parent[node]] + 1
-        ancestor[node] = node if depth[node] == level else ancestor[parent[node]]
-    return depth, ancestor
+    return depth

@@ -27,19 +27,15 @@ class CircuitBackend(Backend):
     def compile(self, task: Task) -> QuantumCircuit:
         variants = task.circuits(routed=self.machine is not None)
         if self.machine is None:
-            circuit = transpile(variants[0], basis_gates=["u", "cx"], optimization_level=2, seed_transpiler=0)
-        else:
-            circuit = for_device(variants, self._gate_sets)
-        return circuit
+            return transpile(variants[0], basis_gates=["u", "cx"], optimization_level=2, seed_transpiler=0)
+        return for_device(variants, self._gate_sets)
 
     @staticmethod
     def size(task: Task, circuit: QuantumCircuit) -> Size:
         return Size(task.circuits(routed=False)[0].num_qubits, *two_qubit_size(circuit))
 
     def needs(self, tasks: list[Task], shots: int) -> Needs:
-        circuits = [self.compile(task) for task in tasks]
-        for circuit in circuits:
-            self._export(circuit)
+        self._export(*(circuits := [self.compile(task) for task in tasks]))
         jobs = [circuits[job] for job in split_into_jobs(len(tasks), shots)]
         sizes = tuple(map(self.size, tasks, circuits))
         if self.machine is None:

@@ -175,9 +175,10 @@ class Backend(ABC):
         if text not in self.notes:
             self.notes.append(text)
 
-    def _export(self, circuit: QuantumCircuit) -> None:
+    def _export(self, *circuits: QuantumCircuit) -> None:
         from gridq.quantum.circuits import export
 
-        if folder := self.settings.export_circuits:
-            self._exported += 1
-            export(circuit, folder / f"circuit-{self._exported:04}")
+        for circuit in circuits:
+            if folder := self.settings.export_circuits:
+                self._exported += 1
+                export(circuit, folder / f"circuit-{self._exported:04}")

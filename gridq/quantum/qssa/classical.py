@@ -33,7 +33,7 @@ def by_mip(graph: Graph, largest: bool, deadline: Deadline) -> Ints | None:
     first, at_node = incidence(int(graph.ends.max()) + 1, graph.ends)
     touching = sorted({pair for edges in np.split(at_node, first[1:-1]) for pair in combinations(sorted(edges), 2)})
     # The extreme single edges set the scale, so that the optimum is far above the solver's tolerances.
-    extreme = float(graph.distance(by_extreme_weights(graph, largest)[None])[0])
+    extreme = graph.distance_of(by_extreme_weights(graph, largest))
     unit = (-1 if largest else 1) * (extreme or 1e-6 * graph.weight.max() ** 2) / 100
     model = Model()
     removed = [model.binary() for _ in graph.ends]

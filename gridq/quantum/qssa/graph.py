@@ -48,6 +48,9 @@ class Graph(ReadOnlyArrays):
         own = 4 * (self.weight[sets] ** 2).sum(axis=1)
         return own + 2 * sum(self.overlap(a, b) for a, b in pairs(sets.T, 2))
 
+    def distance_of(self, edges: Ints) -> float:
+        return float(self.distance(edges[None])[0])
+
     @cached_property
     def distances(self) -> Floats:
         """Of every set."""
@@ -70,7 +73,7 @@ class Graph(ReadOnlyArrays):
 
     def resolution(self, rank: int, bits: int) -> float:
         """The difference in distance that one step of the label makes, at this set."""
-        distance = float(self.distance(self.edges_of(rank)[None])[0])
+        distance = self.distance_of(self.edges_of(rank))
         return self.scale * math.sin((float(self.label(distance, bits)) + 1) * math.pi / 2**bits) ** 2 - distance
 
     def bits_for(self, relative: float, largest: bool) -> int:

@@ -43,13 +43,9 @@ def find_extreme(
     graph: Graph, machine: Amplifier, excluded: tuple[int, ...], rng: np.random.Generator, deadline: Deadline
 ) -> Found:
     """As in the paper, a measured set replaces the best if its own distance, worked out classically, is better."""
-
-    def distance_of(rank: int) -> float:
-        return float(graph.distance(graph.edges_of(rank)[None])[0])
-
     while (best := int(rng.integers(graph.sets))) in excluded:
         pass
-    record, sign = distance_of(best), 1 if machine.largest else -1
+    record, sign = graph.distance_of(graph.edges_of(best)), 1 if machine.largest else -1
     reach, calls, measurements, to_find = 1.0, 0, 0, (0, 0)
     while len(excluded) < graph.sets - 1 and calls + measurements < budget(graph.sets) and not deadline.expired():
         label = float(graph.label(record, machine.bits))
@@ -62,7 +58,7 @@ def find_extreme(
             break
         measured = min(int(np.searchsorted(chances, rng.random() * chances[-1])), graph.sets - 1)
         calls, measurements = calls + steps, measurements + 1
-        distance = distance_of(measured)
+        distance = graph.distance_of(graph.edges_of(measured))
         if measured not in excluded and sign * (distance - record) > 1e-12 * record:
             best, record, reach, to_find = measured, distance, 1.0, (calls, measurements)
         else:

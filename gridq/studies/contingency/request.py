@@ -70,11 +70,8 @@ class Request:
         ):
             raise InputError("--quadratic-form must be numbers, not all 0")
         if self.method == "screen":
-            chosen = (self.find, self.weights, self.execution) != (
-                "similar",
-                "susceptance",
-                "auto",
-            ) or self.block_encoding
+            names = ("find", "weights", "execution")
+            chosen = self.block_encoding or any(getattr(self, name) != getattr(Request, name) for name in names)
             if chosen or self.quantum != QuantumSettings() or self.reconstruct or vector or self.precision_bits:
                 raise InputError("screening runs no circuits; the quantum options need --method qssa")
         elif (

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,10 +27,10 @@ _MOST_SEARCH_QUBITS, _AUTO_SEARCH_QUBITS, _MOST_SAMPLED_QUBITS = 21, 17, 24
 _CIRCUIT_BITS = 5
 _MOST_ENUMERATED = 1_000_000
 _SHOTS, _NOISY_SHOTS = 1_000_000, 4_096
+_Ranked = tuple[dict[int, dict[str, Any]], dict[str, Any]]  # each find's rank and figures, and fields of a QssaRun
 
 
-@dataclass(frozen=True)
-class Find:
+class Find(NamedTuple):
     elements: list[int]
     figures: dict[str, Any]
 
@@ -81,33 +81,22 @@ class Similarity:
 
     def needs(self) -> QssaNeeds:
         graph, request, seconds = self.graph, self._request, None
+        needed = partial(QssaNeeds, self._grid.origin, graph.sets)
         if not request.samples:
             execution, bits = self._execution()
-            fits = graph.sets <= MOST_SETS and (
-                execution == "emulated" or graph.search_qubits(bits) <= _MOST_SEARCH_QUBITS
-            )
-            found = execution if fits else None, graph.encoding, graph.search_qubits(bits), bits
-            return QssaNeeds(
-                self._grid.origin,
-                graph.sets,
-                "search",
-                *found,
-                search.budget(graph.sets),
-                graph.oracle_cnots(bits),
-                None,
-                (),
-            )
-        gates, notes = graph.distance_cnots(), []
-        if graph.qubits <= _MOST_SAMPLED_QUBITS:
+            qubits, calls = graph.search_qubits(bits), search.budget(graph.sets)
+            fits = graph.sets <= MOST_SETS and (execution == "emulated" or qubits <= _MOST_SEARCH_QUBITS)
+            sizes = graph.encoding, qubits, bits, calls, graph.oracle_cnots(bits)
+            return needed("search", execution if fits else None, *sizes, None, ())
+        gates, notes, fits = graph.distance_cnots(), [], graph.qubits <= _MOST_SAMPLED_QUBITS
+        if fits:
             from gridq.quantum.qssa.reconstruction import tasks_for
 
             backend = open_backend(request.quantum, request.seed)
             needs = backend.needs(tasks_for(graph, self._vector()), self._shots())
             gates, seconds, notes = needs.sizes[0].two_qubit_gates or 0, needs.device_seconds, backend.notes
-        sizes = "circuit" if graph.qubits <= _MOST_SAMPLED_QUBITS else None, graph.encoding, graph.qubits
-        return QssaNeeds(
-            self._grid.origin, graph.sets, "reconstruction", *sizes, None, None, gates, seconds, tuple(notes)
-        )
+        circuit = graph.encoding, graph.qubits, None, None, gates
+        return needed("reconstruction", "circuit" if fits else None, *circuit, seconds, tuple(notes))
 
     def run(self, deadline: Deadline, warnings: list[str]) -> tuple[list[Find], QssaRun]:
         graph, request = self.graph, self._request
@@ -115,12 +104,10 @@ class Similarity:
             warnings.append(
                 f"QSSA leaves out {self._model.elements.labels(self._left_out)}: none is one closed branch."
             )
-        ranks, extras, facts = (
-            self._reconstruct(deadline, warnings) if request.samples else self._search(deadline, warnings)
-        )
+        ranked, facts = (self._reconstruct if request.samples else self._search)(deadline, warnings)
         finds = [
-            Find(self._elements[edges].tolist(), {"distance": self._distance(edges), **extra})
-            for edges, extra in zip(map(graph.edges_of, ranks), extras, strict=True)
+            Find(self._elements[edges].tolist(), {"distance": graph.distance_of(edges), **extra})
+            for edges, extra in zip(map(graph.edges_of, ranked), ranked.values(), strict=True)
         ]
         # The classical answer is computed only now, so that the search cannot have seen it.
         enumerable = graph.sets <= _MOST_ENUMERATED
@@ -134,19 +121,14 @@ class Similarity:
             weights=request.weights,
             encoding=graph.encoding,
             block_encoding=graph.block,
-            extreme_weights_distance=self._distance(classical.by_extreme_weights(graph, self._largest)),
-            classical_distance=None if best is None else self._distance(best),
+            extreme_weights_distance=graph.distance_of(classical.by_extreme_weights(graph, self._largest)),
+            classical_distance=None if best is None else graph.distance_of(best),
             classical_outage=None if best is None else tuple(map(self._model.elements.label, self._elements[best])),
             classical_method="enumeration" if enumerable else "mip",
             **facts,
         )
 
-    def _distance(self, edges: Ints) -> float:
-        return float(self.graph.distance(edges[None])[0])
-
-    def _search(
-        self, deadline: Deadline, warnings: list[str]
-    ) -> tuple[list[int], list[dict[str, Any]], dict[str, Any]]:
+    def _search(self, deadline: Deadline, warnings: list[str]) -> _Ranked:
         graph, (execution, bits) = self.graph, self._execution()
         if graph.sets > MOST_SETS:
             raise InputError(
@@ -176,16 +158,14 @@ class Similarity:
         if finds:
             blind = classical.by_blind_sampling(graph, self._largest, finds[0].calls + finds[0].evaluations, rng)
             facts |= {
-                "blind_distance": self._distance(blind),
+                "blind_distance": graph.distance_of(blind),
                 "evaluations_to_first_find": finds[0].evaluations_to_find,
                 "calls_to_first_find": finds[0].calls_to_find,
                 "resolution": graph.resolution(finds[0].rank, bits),
             }
-        return [each.rank for each in finds], [{}] * len(finds), facts
+        return {each.rank: {} for each in finds}, facts
 
-    def _reconstruct(
-        self, deadline: Deadline, warnings: list[str]
-    ) -> tuple[list[int], list[dict[str, Any]], dict[str, Any]]:
+    def _reconstruct(self, deadline: Deadline, warnings: list[str]) -> _Ranked:
         from gridq.quantum.qssa.reconstruction import estimate, tasks_for
 
         graph, settings, vector = self.graph, self._request.quantum, self._vector()
@@ -200,10 +180,13 @@ class Similarity:
             raise SolverError("the time ran out before the first sample; raise --time-limit")
         distance, form = estimate(graph, samples, vector)
         ranks = np.argsort(-distance if self._largest else distance, kind="stable")[: self._request.top].tolist()
-        extras = [
-            {"estimated_distance": float(distance[rank]), "quadratic_form": None if form is None else float(form[rank])}
+        ranked = {
+            rank: {
+                "estimated_distance": float(distance[rank]),
+                "quadratic_form": None if form is None else float(form[rank]),
+            }
             for rank in ranks
-        ]
+        }
         warnings += backend.notes
         hits = distance[ranks].min(initial=np.inf) / graph.scale / graph.sets * samples[0].counts.sum()
         if settings.noisy or hits < 100:
@@ -216,4 +199,4 @@ class Similarity:
             "backend": settings.backend,
         }
         facts |= {"shots": int(samples[0].counts.sum()), "two_qubit_gates": samples[0].size.two_qubit_gates}
-        return ranks, extras, facts | {"job_ids": tuple(backend.job_ids) or None}
+        return ranked, facts | {"job_ids": tuple(backend.job_ids) or None}

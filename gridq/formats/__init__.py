@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 import pandapower as pp
 
@@ -14,25 +15,26 @@ from gridq.errors import GridqError, InputError, one_line
 from gridq.formats.source import SAMPLE, Source, is_simbench_code
 from gridq.grid.quiet import quiet_pandapower
 
-NAMES = {
-    "pandapower_json": "pandapower JSON",
-    "excel": "a pandapower Excel file",
-    "sqlite": "a pandapower SQLite file",
-    "matpower": "a MATPOWER case",
-    "opendss": "an OpenDSS script",
-    "cgmes": "CGMES",
-    "psse": "PSS/E RAW",
-    "xiidm": "XIIDM",
-    "ucte": "UCTE",
-    "simbench": "a SimBench grid",
-    "spreadsheets": "tables of buses and branches",
-}
-_READERS = {
-    "pandapower_json": "pandapower.json_file",
-    "spreadsheets": "sheets.read",
-    **{name: f"{name}.read" for name in ("matpower", "opendss")},
-    **{name: f"pandapower.{name}" for name in ("excel", "sqlite", "simbench", "sample")},
-    **{name: f"transmission.{name}" for name in ("cgmes", "psse", "xiidm", "ucte")},
+
+class Format(NamedTuple):
+    title: str
+    module: str
+    suffixes: tuple[str, ...] = ()  # for text that looks like nothing else
+
+
+_FORMATS = {
+    "pandapower_json": Format("pandapower JSON", "pandapower.json_file", (".json",)),
+    "excel": Format("a pandapower Excel file", "pandapower.excel"),
+    "sqlite": Format("a pandapower SQLite file", "pandapower.sqlite"),
+    "matpower": Format("a MATPOWER case", "matpower.read", (".m",)),
+    "opendss": Format("an OpenDSS script", "opendss.read", (".dss",)),
+    "cgmes": Format("CGMES", "transmission.cgmes"),
+    "psse": Format("PSS/E RAW", "transmission.psse", (".raw",)),
+    "xiidm": Format("XIIDM", "transmission.xiidm", (".xiidm", ".iidm")),
+    "ucte": Format("UCTE", "transmission.ucte", (".uct", ".ucte")),
+    "simbench": Format("a SimBench grid", "pandapower.simbench"),
+    "spreadsheets": Format("tables of buses and branches", "sheets.read", (".csv", ".tsv")),
+    "sample": Format("a sample", "pandapower.sample"),
 }
 _BY_TEXT = {
     "pandapower_json": r"\A\s*[\[{]",
@@ -45,18 +47,6 @@ _BY_TEXT = {
     "simbench": r"(?i)\A\"?id\"?[;,]\"?type\"?[;,]\"?vmSetp",
 }
 _SIMBENCH_TABLE = r"(line|linetype|externalnet|transformer|transformertype|res|powerplant)\.csv"
-_BY_SUFFIX = {
-    ".csv": "spreadsheets",
-    ".tsv": "spreadsheets",
-    ".json": "pandapower_json",
-    ".m": "matpower",
-    ".dss": "opendss",
-    ".raw": "psse",
-    ".xiidm": "xiidm",
-    ".iidm": "xiidm",
-    ".uct": "ucte",
-    ".ucte": "ucte",
-}
 _PICKLE = "is a pickle, which can run code. If you trust it, load it with pandapower and save it with to_json"
 
 
@@ -64,7 +54,7 @@ def read_file(path: Path) -> tuple[pp.pandapowerNet, list[str]]:
     """The net, and what its conversion lost or assumed."""
     source = Source(path)
     with reading_as(name := recognise(source), path):
-        return import_module(f"gridq.formats.{_READERS[name]}").read(source), source.notes
+        return import_module(f"gridq.formats.{_FORMATS[name].module}").read(source), source.notes
 
 
 @contextmanager
@@ -75,7 +65,7 @@ def reading_as(name: str, path: Path) -> Iterator[None]:
     except GridqError:
         raise
     except Exception as error:  # the converters raise whatever a damaged file provokes
-        raise InputError(f"{path}: cannot be read as {NAMES.get(name, name)} ({one_line(error)})") from error
+        raise InputError(f"{path}: cannot be read as {_FORMATS[name].title} ({one_line(error)})") from error
 
 
 def recognise(source: Source) -> str:
@@ -105,11 +95,12 @@ def recognise(source: Source) -> str:
     for name, pattern in _BY_TEXT.items():
         if re.search(pattern, head):
             return name
-    if suffix in _BY_SUFFIX:
-        return _BY_SUFFIX[suffix]
+    if named := [name for name, each in _FORMATS.items() if suffix in each.suffixes]:
+        return named[0]
     if suffix in (".p", ".pkl", ".pickle"):
         raise InputError(f"{path}: {_PICKLE}")
-    raise InputError(f"{path}: is in no format that gridq reads: {', '.join(NAMES.values())}")
+    titles = ", ".join(each.title for name, each in _FORMATS.items() if name != "sample")
+    raise InputError(f"{path}: is in no format that gridq reads: {titles}")
 
 
 def _recognise_members(source: Source) -> str:

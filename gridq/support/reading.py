@@ -123,14 +123,18 @@ def split_rows(text: str, delimiter: str, path: Path) -> list[Row]:
     return rows
 
 
+def as_number(text: str | None) -> float:
+    """NaN unless it is a finite number. Python alone would take `1_0` for ten."""
+    try:
+        value = float(text) if text and "_" not in text else math.nan
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
 def parse_number(cell: str, decimal_commas: bool, where: str) -> float:
     if decimal_commas and "." in cell:
         raise InputError(f"{where}: {cell!r} has a point, but other numbers have commas; use no thousands marks")
-    plain = (cell.replace(",", ".") if decimal_commas else cell).replace("−", "-")
-    try:
-        value = math.nan if "_" in plain else float(plain)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
+    if math.isnan(value := as_number((cell.replace(",", ".") if decimal_commas else cell).replace("−", "-"))):
         raise InputError(f"{where}: {cell[:40]!r} is not a number")
     return value

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path
 
 from gridq.errors import InputError
-from gridq.support.reading import decode, read_bytes
+from gridq.support.reading import as_number, decode, read_bytes
 
 _FOLDERS_UP = 2
 
@@ -47,10 +48,7 @@ def read_coordinates(path: Path, swapped: bool) -> dict[str, tuple[float, float]
         return {}
     found = {}
     for line in text.split("\n"):
-        cells = re.split(r"[\s,]+", line.strip(), maxsplit=3)
-        try:
-            x, y = float(cells[1]), float(cells[2])
-        except (IndexError, ValueError):
-            continue
-        found[cells[0].strip("\"'").lower()] = (y, x) if swapped else (x, y)
+        cells = [*re.split(r"[\s,]+", line.strip(), maxsplit=3), "", ""]
+        if not math.isnan((x := as_number(cells[1])) + (y := as_number(cells[2]))):
+            found[cells[0].strip("\"'").lower()] = (y, x) if swapped else (x, y)
     return found

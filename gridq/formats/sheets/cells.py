@@ -15,7 +15,7 @@ from typing import Any
 
 from gridq.errors import InputError, one_line
 from gridq.formats.source import Source
-from gridq.support.reading import Row, split_rows, without_hint
+from gridq.support.reading import Row, as_number, split_rows, without_hint
 
 MOST_CELLS = 50_000_000
 MOST_TITLE_ROWS = 200
@@ -131,11 +131,7 @@ class Numbers:
                 )
         elif grouped := _GROUPED.fullmatch(plain):
             plain = plain.replace(grouped[1], "")
-        try:
-            value = math.nan if "_" in plain else float(plain.replace(",", "."))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
+        if math.isnan(value := as_number(plain.replace(",", "."))):
             advice = "; open the file in a spreadsheet and save it, to calculate its formulas" * cell.startswith("=")
             raise InputError(f"{where()}: " + (f"{cell[:40]!r} is not a number{advice}" if cell else "is empty"))
         return value

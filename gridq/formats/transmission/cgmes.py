@@ -20,7 +20,7 @@ from gridq.formats.transmission.draft import CONSTANT_POWER, LEFT_OUT
 from gridq.formats.transmission.powsybl import checked_xml, convert, load
 from gridq.formats.transmission.topology import Hints
 from gridq.grid.caveats import Caveat
-from gridq.support.reading import decode
+from gridq.support.reading import as_number, decode
 
 Objects = dict[str, dict[str, str]]
 
@@ -126,7 +126,7 @@ def _left_out(objects: Objects, known: set[str]) -> list[Caveat]:
         f"{power}{kind}" for power in "pq" for kind in ("ConstantCurrent", "ConstantImpedance", "VoltageExponent")
     )
     names, responses = tuple(shares), _of(objects, "LoadResponseCharacteristic").values()
-    if any(_number(each.get(name)) > 0 for each in responses for name in names):
+    if any(as_number(each.get(name)) > 0 for each in responses for name in names):
         notes.append(
             Caveat("Loads draw constant power; the file's load response characteristics are left out.", CONSTANT_POWER)
         )
@@ -140,8 +140,8 @@ def _hints(objects: Objects, opened: set[str], aliases: Any, network: Any) -> Hi
             hints.order[key] = 0, 0, key
         elif each["class"] in _BY_PLACE:
             hints.order[key] = 1 + _BY_PLACE.index(each["class"]), place, key
-        if each["class"] == "ACLineSegment" and _number(each.get("length")) > 0:
-            hints.km[key] = _number(each["length"])
+        if each["class"] == "ACLineSegment" and as_number(each.get("length")) > 0:
+            hints.km[key] = as_number(each["length"])
     by_nodes = (network.get_voltage_levels(all_attributes=True).topology_kind == "NODE_BREAKER").any()
     nodes = _of(objects, "ConnectivityNode" if by_nodes else "TopologicalNode")
     hints.bus_index = {key: place for place, key in enumerate(nodes)}
@@ -158,14 +158,7 @@ def _hints(objects: Objects, opened: set[str], aliases: Any, network: Any) -> Hi
     hints.slack_buses = [key for key, each in nodes.items() if {key, each.get("TopologicalNode")} & references]
     for point in _of(objects, "PositionPoint").values():
         place_of = objects.get(point.get("Location", ""), {}).get("PowerSystemResources", "")
-        position = [_number(point.get(f"{axis}Position")) for axis in "xy"]
+        position = [as_number(point.get(f"{axis}Position")) for axis in "xy"]
         if math.isfinite(sum(position)):
             hints.geo[place_of] = json.dumps({"coordinates": position, "type": "Point"})
     return hints
-
-
-def _number(text: str | None) -> float:
-    try:
-        return float(text or "")
-    except ValueError:
-        return math.nan

@@ -12,15 +12,10 @@ import networkx as nx
 
 from gridq.formats.transmission.draft import Draft
 from gridq.grid.caveats import Caveat
+from gridq.grid.check import BUS_COLUMNS
 
 OTHER_SLACK, NOT_HELD = "with an assumed slack", "with some voltage targets not held"
 _PLAUSIBLE_PU, _PLAUSIBLE_ABOVE_KV = (0.8, 1.2), 20
-_ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-}
 
 
 @dataclass(eq=False)
@@ -51,7 +46,7 @@ def groups(draft: Draft, through_branches: bool) -> dict[int, int]:
     for table, kind in (("line", "l"), ("trafo", "t"), ("trafo3w", "t3"), ("impedance", "")) * through_branches:
         for index, row in draft.rows[table].items():
             if row["in_service"]:
-                nx.add_path(graph, [row[end] for end in _ENDS[table] if (kind, index, row[end]) not in opened])
+                nx.add_path(graph, [row[end] for end in BUS_COLUMNS[table] if (kind, index, row[end]) not in opened])
     return {bus: lowest for group in nx.connected_components(graph) for lowest in [min(group)] for bus in group}
 
 

@@ -17,6 +17,7 @@ from gridq.formats.transmission.draft import LEFT_OUT, TAPS_STAY, Draft
 from gridq.formats.transmission.machines import NOT_HELD, Machine, add_machines, choose_sources
 from gridq.formats.transmission.saved_state import compare_voltages
 from gridq.grid.caveats import Caveat
+from gridq.support.reading import as_number
 
 # By the seventh sign of a node's code. The letters are an extension for generators' voltages.
 _KV = dict(zip("0123456789", (750, 380, 220, 150, 120, 110, 70, 27, 330, 500), strict=True)) | dict(
@@ -47,11 +48,8 @@ class _Record:
             if blank is None:
                 raise self.error(f"its {what}, in columns {start + 1} to {stop}, is blank")
             return blank
-        try:
-            if math.isfinite(value := float(cell)):
-                return value
-        except ValueError:
-            pass
+        if not math.isnan(value := as_number(cell)):
+            return value
         raise self.error(f"its {what}, in columns {start + 1} to {stop}, is {cell!r}, which is not a number")
 
     @property

@@ -17,7 +17,7 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from gridq.errors import GridqError, InputError, SolverError
+from gridq.errors import GridqError, InputError, SolverError, one_line
 from gridq.support.call import current
 from gridq.support.extras import require_extra
 from gridq.support.host import borrowed
@@ -113,9 +113,7 @@ def _result(future: Any, machines: Machines) -> Any:
     except Exception as error:
         if isinstance(error, GridqError) or machines == Machines():
             raise
-        raise SolverError(
-            f"the cluster failed ({type(error).__name__}: {' '.join(str(error).split())[:200]})"
-        ) from error
+        raise SolverError(f"the cluster failed ({one_line(error)})") from error
 
 
 @borrowed

@@ -6,9 +6,8 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import islice
+from itertools import chain, islice
 
-import networkx as nx
 import numpy as np
 
 from gridq.case import Opened, open_case
@@ -28,6 +27,7 @@ from gridq.quantum.result import DryRun
 from gridq.studies.placement.result import LineVerdict, Maintenance
 from gridq.support.arrays import Bools, Ints
 from gridq.support.clock import Deadline
+from gridq.support.graphs import Tree, spanning_forest
 from gridq.support.progress import step, until
 
 log = logging.getLogger(__name__)
@@ -49,6 +49,7 @@ class _Judge:
             raise SolverError(f"{grid.origin}: the AC power flow of the grid as given does not converge")
         self._asset = np.flatnonzero(grid.assets.table == "line")
         self.supplied, self._conducting = grid.supplied(grid.devices.closed), grid.conducting(grid.devices.closed)
+        self.live = self._conducting & self.supplied[grid.branches.ends[:, 0]]
         self.quick = self.flow is not opened.exact
         self.budget = (_FLOWS if self.quick else _EXACT_FLOWS) * min(1, 200 / len(grid.buses))
         self._known: dict[frozenset[int], bool] = {}
@@ -102,13 +103,11 @@ class _Judge:
             return "no AC solution"
         return next((each.describe() for each in violations(self.grid, self.allowed, flows)), None)
 
-    def graph(self) -> nx.MultiGraph:
-        """The supplied branches, with all sources as one node."""
-        grid = self.grid
-        node = np.where(np.isin(np.arange(len(grid.buses)), grid.sources.bus), -1, np.arange(len(grid.buses)))
-        live = self._conducting & self.supplied[grid.branches.ends[:, 0]]
-        return nx.MultiGraph(
-            [(*node[grid.branches.ends[branch]].tolist(), branch, {}) for branch in np.flatnonzero(live).tolist()]
+    def tree(self) -> Tree:
+        """Of the supplied buses, with all sources as the root."""
+        grid, buses = self.grid, np.arange(len(self.grid.buses))
+        return Tree(
+            len(buses) + 1, np.where(np.isin(buses, grid.sources.bus), 0, buses + 1)[grid.branches.ends], self.live
         )
 
 
@@ -122,14 +121,14 @@ def maintenance(
     opened = open_case(case, physics)
     grid, origin = opened.grid, opened.grid.origin
     judge, branches, warnings = _Judge(opened, Limits.of(grid, *stated)), grid.branches, list(grid.warnings)
-    graph = judge.graph()
+    tree, live = judge.tree(), np.flatnonzero(judge.live).tolist()
     locked = {find_element(branches, text, ("line",), f"{origin}: --lock {text!r}") for text in lock}
-    lines = sorted(key for *_, key in graph.edges if branches.table[key] == "line" and key not in locked)
+    lines = [each for each in live if branches.table[each] == "line" and each not in locked]
     if not lines:
         raise InputError(f"{origin}: has no line in service that may be taken out")
 
     deadline = Deadline.after(request.time_limit)
-    candidates, groups = _conflicts(judge, graph, lines, deadline.share(0.3), warnings)
+    candidates, groups = _conflicts(judge, _loops_through(tree, live), lines, deadline.share(0.3), warnings)
     solvers = Solvers(origin, Packing(len(candidates), groups), request, list(map(branches.label, candidates)))
     if request.quantum.dry_run:
         return solvers.dry_run()
@@ -142,7 +141,9 @@ def maintenance(
 
     loading = judge.base.loading_percent(grid)[0]
     order = sorted(lines, key=lambda line: (line not in proposed, loading[line]))
-    most = _most_without_islands(graph, lines)
+    # All but the lines that a spanning tree needs. No larger set leaves every bus supplied.
+    needed = spanning_forest(len(tree.parent), tree.ends, np.array([*set(live) - set(lines), *lines]))
+    most = int((~needed[lines]).sum())
     out = _grown(judge, [], order, deadline.share(0.9))
     out = _exchanged(judge, out, order, most, deadline.share(0.6))
     while judge.fault_of(flows := opened.exact.solve(judge.state(out)[None])):  # pandapower has the last word
@@ -184,10 +185,9 @@ def maintenance(
 
 
 def _conflicts(
-    judge: _Judge, graph: nx.MultiGraph, lines: list[int], deadline: Deadline, warnings: list[str]
+    judge: _Judge, loops: dict[int, int], lines: list[int], deadline: Deadline, warnings: list[str]
 ) -> tuple[list[int], list[list[int]]]:
     """The lines that can be out alone, and groups of them of which no two can be out together."""
-    loops = _loops_through(graph)
     judge.learn(([line] for line in lines if loops[line]), deadline)
     candidates = [line for line in lines if judge.knows([line]) and judge.allows([line])]
     in_series = defaultdict(list)  # lines on exactly the same loops are a cut
@@ -210,25 +210,13 @@ def _conflicts(
     return candidates, groups
 
 
-def _loops_through(graph: nx.MultiGraph) -> dict[int, int]:
+def _loops_through(tree: Tree, live: list[int]) -> dict[int, int]:
     """For each branch, a bit for each fundamental loop that it lies on."""
-    tree = [(a, b, next(iter(graph[a][b]))) for a, b in nx.bfs_edges(graph, -1)]
-    loops, below = dict.fromkeys((key for *_, key in tree), 0), defaultdict[int, int](int)
-    for bit, (a, b, key) in enumerate([edge for edge in graph.edges if edge[2] not in loops]):
-        loops[key] = 1 << bit
-        below[a] ^= 1 << bit
-        below[b] ^= 1 << bit
-    for a, b, key in reversed(tree):
-        loops[key] = below[b]
-        below[a] ^= below[b]
+    loops = dict.fromkeys(live, 0)
+    for bit, closing in enumerate(loops.keys() - tree.feeder.tolist()):
+        for branch in chain([closing], *tree.loop(closing)):
+            loops[branch] |= 1 << bit
     return loops
-
-
-def _most_without_islands(graph: nx.MultiGraph, lines: list[int]) -> int:
-    """All but the lines that a spanning tree needs. No larger set leaves every bus supplied."""
-    free, kept = set(lines), nx.empty_graph(graph)
-    kept.add_edges_from((a, b) for a, b, key in graph.edges if key not in free)
-    return int(len(lines) - nx.number_connected_components(kept) + 1)
 
 
 def _grown(judge: _Judge, out: list[int], order: list[int], deadline: Deadline) -> list[int]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from operator import attrgetter
 
-from gridq.report.format import count, csv_text, limits_line, lines, number, qualified, table
+from gridq.report.format import and_more, count, csv_text, limits_line, lines, number, qualified, table
 from gridq.report.order import Breakers, checked_when, device, limit_in_words, sheet
 from gridq.studies.restore.result import OutageRow, OutageTable, worst_first
 from gridq.studies.restore.supply import BEYOND_SWITCHING
@@ -71,8 +71,7 @@ def text(found: OutageTable) -> str:
     rows = [header]
     for row, line in zip(shown, texts, strict=True):
         rows += [line, *(f"       ! {warning}" for warning in row.warnings)]
-    if rest := len(found.outages) - len(shown):
-        rows.append(f"  and {rest:,} more without warnings: see --csv, --json or --report")
+    rows += and_more(len(found.outages) - len(shown), " without warnings: see --csv, --json or --report")
     return lines([f"{found.case}: {_verdict(found)}"], _summary(found), rows)
 
 

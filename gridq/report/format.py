@@ -50,6 +50,10 @@ def table(rows: Sequence[Sequence[str]], align: str, indent: str = "  ") -> list
     ]
 
 
+def and_more(left_out: int, where: str = "") -> list[str]:
+    return [f"  and {left_out:,} more{where}"] * (left_out > 0)
+
+
 def lines(*sections: Iterable[str]) -> str:
     """Sections with a blank line between them; empty ones are left out."""
     return "\n\n".join(filter(None, ("\n".join(map(printable, section)) for section in sections))) + "\n"

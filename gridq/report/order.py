@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from gridq.grid.model import Grid
-from gridq.report.format import Rows, csv_text, number, table
+from gridq.report.format import Rows, and_more, csv_text, number, table
 from gridq.switching.action import Action, bare_action
 
 _MOST_ACTIONS = 40
@@ -130,9 +130,7 @@ def order_lines(lines: Sequence[Line], period: str | None, title: str = "Actions
     found = [f"{title}, with the grid after each" + f" {checked_when(period)}" * bool(period), header]
     for line, text in zip(shown, texts, strict=True):
         found += [text, *(f"       ! {warning}" for warning in line.warnings)]
-    if rest := len(lines) - len(shown):
-        found.append(f"  and {rest:,} more without warnings: see --csv, --json or --report")
-    return found
+    return found + and_more(len(lines) - len(shown), " without warnings: see --csv, --json or --report")
 
 
 def order_csv(actions: Sequence[Action]) -> str:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import astuple, fields
 
-from gridq.report.format import count, csv_text, limits_line, lines, number, qualified, table
+from gridq.report.format import Rows, count, csv_text, limits_line, lines, number, qualified, table
 from gridq.studies.reliability.result import FaultRow, LoadRow, NewSwitch, Reliability
 
-Rows = Sequence[Sequence[str]]
 _MOST_LISTED = 8
 _MOST_IN_REPORT = 2_000
 _MOST_MARKED = 10

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, fields
 from itertools import groupby, islice
 
-from gridq.report.format import count, csv_text, limits_line, lines, number, qualified, table
+from gridq.report.format import and_more, count, csv_text, limits_line, lines, number, qualified, table
 from gridq.studies.contingency.result import Contingency, QssaRun, Screening
 
 _MOST_SHOWN, _MOST_ALIKE, _MOST_IN_PAGE = 40, 3, 2_000
@@ -71,14 +71,9 @@ def _finding(row: Contingency) -> str:
 
 
 def _as_given(found: Screening, most: int) -> list[str]:
-    if not (broken := found.base_violations):
-        return []
-    rest = [f"  and {len(broken) - most:,} more"] if len(broken) > most else []
-    return [
-        "Violated as given, and counted only where an outage makes it worse:",
-        *(f"  {each.describe()}" for each in broken[:most]),
-        *rest,
-    ]
+    broken = found.base_violations
+    said = [f"  {each.describe()}" for each in broken[:most]] + and_more(len(broken) - most)
+    return ["Violated as given, and counted only where an outage makes it worse:", *said] if broken else []
 
 
 def _summary(found: Screening) -> list[str]:
@@ -160,8 +155,7 @@ def text(found: Screening) -> str:
         if (rows := _further(found)[:_MOST_SHOWN])
         else []
     )
-    if (rest := len(found.contingencies) - len(shown)) > 0:
-        listed.append(f"  and {rest:,} more: see --csv or --json")
+    listed += and_more(len(found.contingencies) - len(shown), ": see --csv or --json")
     return lines(
         [f"{found.case}: {_headline(found)}"], _summary(found), listed, further, _as_given(found, 5), _method(found)
     )

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from gridq.problems.result import QuantumRun, Solution, SolverRun
-from gridq.report.format import csv_text, lines, percent, table
+from gridq.report.format import and_more, csv_text, lines, percent, table
 from gridq.report.sampling import in_brief, job_lines, layers_lines, run_lines
 
 if TYPE_CHECKING:
@@ -27,8 +27,7 @@ def standing(found: Solution) -> str:
 
 
 def shortened(rows: Sequence[Sequence[str]], align: str) -> list[str]:
-    rest = len(rows) - 1 - MOST_SHOWN
-    return table(rows[: MOST_SHOWN + 1], align) + [f"  and {rest:,} more: see --csv or --json"] * (rest > 0)
+    return table(rows[: MOST_SHOWN + 1], align) + and_more(len(rows) - 1 - MOST_SHOWN, ": see --csv or --json")
 
 
 def _chances(values: Iterable[float]) -> str:

@@ -153,14 +153,9 @@ class Solvers:
         problem, solution = self._problem, answer.solution
         if solution is None:
             return SolverRun(name, None, None, False, False, seconds, cut, answer.quantum, answer.notes)
-        cost, holds = problem.cost(solution), problem.holds(solution)
-        found = (
-            problem.size(solution),
-            problem.value(cost) if holds else None,
-            holds,
-            holds and _reaches(cost, best_cost),
-        )
-        return SolverRun(name, *found, seconds, cut, answer.quantum, answer.notes)
+        cost, holds, size = problem.cost(solution), problem.holds(solution), problem.size(solution)
+        value, reached = problem.value(cost) if holds else None, holds and _reaches(cost, best_cost)
+        return SolverRun(name, size, value, holds, reached, seconds, cut, answer.quantum, answer.notes)
 
 
 def solved_or_dry(case: str, problem: Problem, request: Request, labels: Sequence[str] = ()) -> Solved | DryRun:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -28,11 +28,6 @@ _CIRCUIT_BITS = 5
 _MOST_ENUMERATED = 1_000_000
 _SHOTS, _NOISY_SHOTS = 1_000_000, 4_096
 _Ranked = tuple[dict[int, dict[str, Any]], dict[str, Any]]  # each find's rank and figures, and fields of a QssaRun
-
-
-class Find(NamedTuple):
-    elements: list[int]
-    figures: dict[str, Any]
 
 
 class Similarity:
@@ -98,16 +93,17 @@ class Similarity:
         circuit = graph.encoding, graph.qubits, None, None, gates
         return needed("reconstruction", "circuit" if fits else None, *circuit, seconds, tuple(notes))
 
-    def run(self, deadline: Deadline, warnings: list[str]) -> tuple[list[Find], QssaRun]:
+    def run(self, deadline: Deadline, warnings: list[str]) -> tuple[Ints, list[dict[str, Any]], QssaRun]:
+        """The sets that it finds, the figures of each, and how it went."""
         graph, request = self.graph, self._request
         if len(self._left_out):
             warnings.append(
                 f"QSSA leaves out {self._model.elements.labels(self._left_out)}: none is one closed branch."
             )
         ranked, facts = (self._reconstruct if request.samples else self._search)(deadline, warnings)
-        finds = [
-            Find(self._elements[edges].tolist(), {"distance": graph.distance_of(edges), **extra})
-            for edges, extra in zip(map(graph.edges_of, ranked), ranked.values(), strict=True)
+        finds = np.array([graph.edges_of(rank) for rank in ranked], np.int64).reshape(-1, graph.x)
+        figures = [
+            own | {"distance": graph.distance_of(edges)} for edges, own in zip(finds, ranked.values(), strict=True)
         ]
         # The classical answer is computed only now, so that the search cannot have seen it.
         enumerable = graph.sets <= _MOST_ENUMERATED
@@ -116,16 +112,20 @@ class Similarity:
             if enumerable
             else classical.by_mip(graph, self._largest, deadline)
         )
-        return finds, QssaRun(
-            find=request.find,
-            weights=request.weights,
-            encoding=graph.encoding,
-            block_encoding=graph.block,
-            extreme_weights_distance=graph.distance_of(classical.by_extreme_weights(graph, self._largest)),
-            classical_distance=None if best is None else graph.distance_of(best),
-            classical_outage=None if best is None else tuple(map(self._model.elements.label, self._elements[best])),
-            classical_method="enumeration" if enumerable else "mip",
-            **facts,
+        return (
+            self._elements[finds],
+            figures,
+            QssaRun(
+                find=request.find,
+                weights=request.weights,
+                encoding=graph.encoding,
+                block_encoding=graph.block,
+                extreme_weights_distance=graph.distance_of(classical.by_extreme_weights(graph, self._largest)),
+                classical_distance=None if best is None else graph.distance_of(best),
+                classical_outage=None if best is None else tuple(map(self._model.elements.label, self._elements[best])),
+                classical_method="enumeration" if enumerable else "mip",
+                **facts,
+            ),
         )
 
     def _search(self, deadline: Deadline, warnings: list[str]) -> _Ranked:

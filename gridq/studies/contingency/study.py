@@ -60,10 +60,9 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
     past = list(generator_labels(grid, past_q_limits(grid, ac.base)[0]) if ac else ())
     screener = Screener(grid, model, sets, request.top, deadline.length_s)
     if request.method == "qssa":
-        finds, run = similarity.run(deadline, warnings)
-        chosen = np.array([find.elements for find in finds], np.int64).reshape(len(finds), sets.x or 1)
+        chosen, figures, run = similarity.run(deadline, warnings)
         screener = replace(screener, sets=OutageSets(sets.candidates, None, chosen))
-        rows = [replace(row, **find.figures) for row, find in zip(screener.rows(chosen), finds, strict=True)]
+        rows = [replace(row, **own) for row, own in zip(screener.rows(chosen), figures, strict=True)]
         rows = confirmed(screener, ac, rows, deadline, warnings) if ac else rows
         by_dc = any(row.ac_converged is None for row in rows)
         scenarios = similarity.graph.sets

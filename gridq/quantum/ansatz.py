@@ -19,6 +19,7 @@ from gridq.quantum.polynomial import Polynomial, Term
 from gridq.quantum.qaoa import Qaoa
 from gridq.quantum.x_mixer import XMixer
 from gridq.support.arrays import Bools, Complexes, Ints
+from gridq.support.grouping import by_key
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -77,10 +78,7 @@ class CircuitAnsatz(Ansatz):
 
         Parities with one target come in Gray code order, so that most steps need one CNOT.
         """
-        by_target: dict[int, list[Term]] = {}
-        for term in (term for term in self.parities if len(term) > 2):
-            by_target.setdefault(term[-1], []).append(term)
-        for target, terms in by_target.items():
+        for target, terms in by_key((term[-1], term) for term in self.parities if len(term) > 2).items():
             held: set[int] = set()
             for term in sorted(terms, key=_gray_rank):
                 yield tuple(sorted(held ^ set(term[:-1]))), target, self.parities[term]

@@ -15,6 +15,7 @@ import numpy as np
 
 from gridq.quantum.polynomial import Polynomial, Term
 from gridq.support.arrays import Complexes, Floats
+from gridq.support.grouping import by_key
 
 _MOST_VARIABLES = 19  # in one intermediate table
 _MOST_FACTORS = 2_000
@@ -73,10 +74,7 @@ class LightCones:
     def __init__(self, cost: Polynomial) -> None:
         self._constant = cost.terms.get((), 0.0)
         self._terms = {term: weight for term, weight in cost.terms.items() if term}
-        self._terms_of: dict[int, list[Term]] = defaultdict(list)
-        for term in self._terms:
-            for qubit in term:
-                self._terms_of[qubit].append(term)
+        self._terms_of = by_key((qubit, term) for term in self._terms for qubit in term)
         self._cones: dict[tuple[Term, int], _Cone | None] = {}
         self._samples: dict[int, list[tuple[_Cone, float]]] = {}
 
@@ -105,9 +103,7 @@ class LightCones:
     def _sample(self, layers: int) -> list[tuple[_Cone, float]]:
         """Terms of each order and sign, weighted to stand for all of their kind. Empty if most are out of reach."""
         if layers not in self._samples:
-            kinds: dict[tuple[int, bool], list[Term]] = defaultdict(list)
-            for term, weight in self._terms.items():
-                kinds[len(term), weight > 0].append(term)
+            kinds = by_key(((len(term), weight > 0), term) for term, weight in self._terms.items())
             sample, reached = [], 0
             for terms in kinds.values():
                 work, taken = _TRAINING_WORK / len(kinds), []

@@ -9,6 +9,7 @@ import numpy as np
 from gridq.formats.opendss.layout import Layout
 from gridq.support.arrays import Floats, Ints
 from gridq.support.graphs import components
+from gridq.support.grouping import holders
 
 _OTHER_LEVEL = 0.1  # share of a winding's voltage by which a base may differ from it
 
@@ -30,9 +31,7 @@ def measuring(layout: Layout) -> tuple[Ints, Floats]:
                 across_kv[part[terminal.bus]].append(winding.kv)
             else:
                 to_neutral += phases
-    held, nodes_at = {(part[bus], node) for bus, node in to_neutral}, defaultdict(list)
-    for number, (bus, _) in enumerate(layout.nodes):
-        nodes_at[bus].append(number)
+    held, nodes_at = {(part[bus], node) for bus, node in to_neutral}, holders([bus] for bus, _ in layout.nodes)
     in_delta = {part[bus] for bus, node in layout.nodes if (part[bus], node) not in held} & across_kv.keys()
     against = np.full(len(layout.nodes), -1, np.int64)
     base_kv = np.array([layout.base_kv[bus] for bus, _ in layout.nodes]) / np.sqrt(3)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections import defaultdict
 from typing import Any
 
 import networkx as nx
@@ -26,6 +25,7 @@ from gridq.grid.feeder import (
 from gridq.grid.model import Branches, Buses, Injections, Regulators, Shunts
 from gridq.support.arrays import Bools, Complexes, Ints, Texts
 from gridq.support.graphs import components
+from gridq.support.grouping import by_key
 
 _INJECTIONS = {"load": "load", "indmach012": "motor", "capacitor": "shunt", "reactor": "shunt", "fault": "shunt"}
 _BAND = ("normvminpu", "normvmaxpu", "emergvminpu", "emergvmaxpu")
@@ -274,9 +274,7 @@ def _shares(layout: Layout, shunts: list[Shunt], mutual: float) -> Shares:
         above = inherited.get(level[layout.bus_of[nodes[0][0]]])
         return _share(nodes, coil) if above is None else above
 
-    at_bus = defaultdict(list)
-    for node in layout.nodes:
-        at_bus[node[0]].append(node)
+    at_bus = by_key((node[0], node) for node in layout.nodes)
     rows = (
         [share(at_bus[bus]) for bus in layout.buses],
         [share([wire[1] for wire in bank.wires]) for bank in layout.banks],

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gridq.formats.opendss.elements import Elements, Series, Terminal, Winding
+from gridq.support.grouping import by_key
 
 Node = tuple[str, int]
 _NEUTRAL_SHARE = 0.3  # of the highest voltage at its bus
@@ -119,10 +120,8 @@ class Layout:
     @cached_property
     def base_kv(self) -> dict[str, float]:
         """The script's. Where it gives none, or one of another voltage level, that which the nameplates give."""
-        elements, at_bus = self.elements, defaultdict(list)
-        for bank in self.banks:
-            for end, bus in enumerate(bank.buses):
-                at_bus[bus].append((bank, 1 - end))
+        elements = self.elements
+        at_bus = by_key((bus, (bank, 1 - end)) for bank in self.banks for end, bus in enumerate(bank.buses))
         found: dict[str, float] = {}
         waiting = [(each.terminal.bus, each.base_kv) for each in elements.supplies]
         for bus, nameplate_kv in waiting:

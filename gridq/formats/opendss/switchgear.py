@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,16 +14,15 @@ from gridq.grid.build import HELD_OUT, TIE
 from gridq.grid.check import BUS_COLUMNS
 from gridq.grid.feeder import Feeder
 from gridq.support.arrays import Bools
+from gridq.support.grouping import by_key
 
 
 class BranchRows:
     """Finds a feeder's branches in a balanced net, by their names."""
 
     def __init__(self, grid: Feeder, net: pp.pandapowerNet) -> None:
-        self._branches, self._rows = grid.branches, defaultdict[tuple[str, str], list[int]](list)
-        for table in ("switch", "line", "trafo"):
-            for index, name in net[table].name.items():
-                self._rows[table, name].append(index)
+        self._branches, tables = grid.branches, ("switch", "line", "trafo")
+        self._rows = by_key(((table, name), index) for table in tables for index, name in net[table].name.items())
 
     def of(self, branch: int) -> dict[str, list[int]]:
         """By table, with the one that holds its state first. A tie that the conversion left out has none."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +12,7 @@ import networkx as nx
 from gridq.formats.transmission.draft import Draft
 from gridq.grid.caveats import Caveat
 from gridq.grid.check import BUS_COLUMNS
+from gridq.support.grouping import by_key
 
 OTHER_SLACK, NOT_HELD = "with an assumed slack", "with some voltage targets not held"
 _PLAUSIBLE_PU, _PLAUSIBLE_ABOVE_KV = (0.8, 1.2), 20
@@ -67,9 +67,7 @@ def choose_sources(draft: Draft, machines: Sequence[Machine], named: Sequence[Ma
     """Marks one source in each island that has a machine and something to supply. `named` are the file's slack
     machines or buses, best first. Returns each source with the bus that is to take the island's imbalance."""
     island, node = groups(draft, True), groups(draft, False)
-    members = defaultdict(list)
-    for machine in (each for each in machines if each.in_service):
-        members[island[machine.bus]].append(machine)
+    members = by_key((island[each.bus], each) for each in machines if each.in_service)
     drawing = {island[row["bus"]] for table in ("load", "ward") for row in draft.rows[table].values()}
     drawing |= {island[each.bus] for each in machines if each.p_mw < 0 and not each.has_turbine}
     buses = [each.bus if isinstance(each, Machine) else each for each in named]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from gridq.support.arrays import Bools, Floats, Ints
+from gridq.support.grouping import holders
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +25,8 @@ class PartTree:
 
     @cached_property
     def children(self) -> list[list[int]]:
-        children: list[list[int]] = [[] for _ in self.parent]
-        for part, parent in enumerate(self.parent[1:], 1):
-            children[parent].append(part)
-        return children
+        below = holders(zip(self.parent))
+        return [below[part] for part in range(len(self.parent))]
 
     @property
     def families(self) -> list[list[int]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import combinations, product
 from typing import Any
@@ -11,17 +10,15 @@ from gridq.errors import InputError
 from gridq.problems.instances import Formula, Graph, Sets
 from gridq.problems.twins.shapes import Cover, Matching, MaximalMatching, Packing, Twin
 from gridq.support.arrays import Bools
+from gridq.support.grouping import holders
 
 Built = tuple[Twin, Sequence[Any]]
 _MOST_PAIRS = 2_000_000
 
 
 def _edges_at(graph: Graph) -> list[list[int]]:
-    at: list[list[int]] = [[] for _ in graph.nodes]
-    for edge, ends in enumerate(graph.edges):
-        for node in set(ends):
-            at[node].append(edge)
-    return at
+    at = holders(map(set, graph.edges))
+    return [at[node] for node in range(len(graph.nodes))]
 
 
 def _require_few(pairs: int) -> None:
@@ -71,24 +68,16 @@ def maximum_matching(graph: Graph) -> Built:
     return Matching(len(graph.edges), filter(None, _edges_at(graph))), graph.edge_ids
 
 
-def _holders(sets: Sets) -> dict[Any, list[int]]:
-    holders: dict[Any, list[int]] = defaultdict(list)
-    for number, members in enumerate(sets.members):
-        for element in members:
-            holders[element].append(number)
-    return holders
-
-
 def set_cover(sets: Sets) -> Built:
-    holders = _holders(sets)
+    holding = holders(sets.members)
     for element in sets.universe or ():
-        if element not in holders:
+        if element not in holding:
             raise InputError(f"no set holds {element!r}, so there is no cover")
-    return Cover(len(sets.names), (holders[element] for element in sets.universe or holders)), sets.names
+    return Cover(len(sets.names), (holding[element] for element in sets.universe or holding)), sets.names
 
 
 def set_packing(sets: Sets) -> Built:
-    return Packing(len(sets.names), _holders(sets).values()), sets.names
+    return Packing(len(sets.names), holders(sets.members).values()), sets.names
 
 
 class Satisfiability(Packing):
@@ -97,10 +86,8 @@ class Satisfiability(Packing):
     def __init__(self, formula: Formula) -> None:
         self._clauses = formula.clauses
         self.literals = [literal for clause in formula.clauses for literal in clause]
-        of_clause, of_literal = defaultdict(list), defaultdict(list)
-        for item, number in enumerate(number for number, clause in enumerate(formula.clauses) for _ in clause):
-            of_clause[number].append(item)
-            of_literal[self.literals[item]].append(item)
+        of_clause = holders([number] for number, clause in enumerate(formula.clauses) for _ in clause)
+        of_literal = holders(zip(self.literals))
         opposed = [(items, of_literal.get(-literal, [])) for literal, items in of_literal.items() if literal > 0]
         _require_few(sum(len(true) * len(false) for true, false in opposed))
         super().__init__(

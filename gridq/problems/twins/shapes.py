@@ -26,6 +26,7 @@ from gridq.quantum.ansatz import FlippedQubits, Qubits
 from gridq.quantum.polynomial import Polynomial
 from gridq.support.arrays import Bools, Floats
 from gridq.support.clock import Deadline, OutOfTimeError
+from gridq.support.grouping import holders
 
 _MOST_CONFLICTS = 100_000
 
@@ -36,10 +37,7 @@ class Twin(Profit):
 
     def __init__(self, items: int, groups: Iterable[Iterable[int]]) -> None:
         self.items, self.groups = items, [sorted(set(group)) for group in groups]
-        self.groups_of: list[list[int]] = [[] for _ in range(items)]
-        for number, group in enumerate(self.groups):
-            for item in group:
-                self.groups_of[item].append(number)
+        self.groups_of = holders(self.groups)
 
     @abstractmethod
     def constrain(self, model: Model, chosen: list[Variable], deadline: Deadline) -> None: ...

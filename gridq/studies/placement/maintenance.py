@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-from collections import defaultdict
 from collections.abc import Iterable
 from itertools import chain, islice
 
@@ -28,6 +27,7 @@ from gridq.studies.placement.result import LineVerdict, Maintenance
 from gridq.support.arrays import Bools, Ints
 from gridq.support.clock import Deadline
 from gridq.support.graphs import Tree, spanning_forest
+from gridq.support.grouping import holders
 from gridq.support.progress import step, until
 
 log = logging.getLogger(__name__)
@@ -190,10 +190,7 @@ def _conflicts(
     """The lines that can be out alone, and groups of them of which no two can be out together."""
     judge.learn(([line] for line in lines if loops[line]), deadline)
     candidates = [line for line in lines if judge.knows([line]) and judge.allows([line])]
-    in_series = defaultdict(list)  # lines on exactly the same loops are a cut
-    for item, line in enumerate(candidates):
-        in_series[loops[line]].append(item)
-    groups = list(in_series.values())
+    groups = list(holders([loops[line]] for line in candidates).values())  # lines on exactly the same loops are a cut
     if math.comb(len(candidates), 2) > judge.budget:
         warnings.append("There are too many pairs of lines for an AC flow each, so only islands count as conflicts.")
         return candidates, groups

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Annotated, TypedDict
 
 from gridq.api.keywords import Option, keywords
-from gridq.api.options.shared import Backend, Cluster, Common, Controls, Dry, File, Limits, Rating, Seed
+from gridq.api.options.shared import Backend, Cluster, Common, Dry, File, Judging, Seed
 from gridq.grid.physics import Physics
 from gridq.quantum.settings import QuantumSettings
 from gridq.studies.contingency.request import CHOICES, Request
@@ -51,7 +51,7 @@ class Qssa(TypedDict, total=False):
     quadratic_form: Annotated[Iterable[float] | None, Option("QSSA: also estimate a'Ba; a value a bus.", "A,B,...")]
 
 
-class ScreenOptions(Sets, Limits, Rating, Controls, Cluster, Qssa, Backend, Seed, Common, total=False): ...
+class ScreenOptions(Sets, Judging, Cluster, Qssa, Backend, Seed, Common, total=False): ...
 
 
 SCREEN = keywords(Size, ScreenOptions, Dry, Request, Physics, QuantumSettings)

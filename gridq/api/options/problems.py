@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypedDict
 
 from gridq.api.keywords import Option, keywords
-from gridq.api.options.shared import Backend, Common, Controls, Dry, Elements, Limits, Qaoa, Seed, TimeLimit
+from gridq.api.options.shared import Circuits, Common, Controls, Dry, Elements, Limits, Timed
 from gridq.grid.physics import Physics
 from gridq.problems.flows.amounts import Amounts
 from gridq.problems.request import METHODS, PBS_MIXERS, ROUTE_METHODS, ROUTE_MIXERS, STARTS, TWIN_METHODS, Request
@@ -21,7 +21,7 @@ class Penalty(TypedDict, total=False):
     penalty: Annotated[float | None, Option("The weight of a broken constraint in qaoa-penalty.", "W")]
 
 
-class Solving(Penalty, Qaoa, Backend, Seed, TimeLimit, Common, total=False): ...
+class Solving(Penalty, Circuits, Timed, Common, total=False): ...
 
 
 class Twins(TypedDict, total=False):

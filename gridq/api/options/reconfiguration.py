@@ -4,7 +4,7 @@ from typing import Annotated, TypedDict
 
 from gridq.api.keywords import Option, keywords
 from gridq.api.options.shared import (
-    Backend,
+    Circuits,
     Cluster,
     Common,
     Controls,
@@ -12,12 +12,9 @@ from gridq.api.options.shared import (
     Elements,
     Failures,
     File,
-    Limits,
-    Qaoa,
-    Rating,
-    Seed,
+    Judging,
     Table,
-    TimeLimit,
+    Timed,
 )
 from gridq.grid.failures import Assumptions
 from gridq.grid.physics import MODELS, Physics
@@ -138,23 +135,7 @@ class RestoreSearch(TypedDict, total=False):
 class InspectOptions(Switches, Controls, Model, Common, total=False): ...
 
 
-class PlanOptions(
-    Search,
-    Steps,
-    Switches,
-    Limits,
-    Rating,
-    Controls,
-    Model,
-    Seed,
-    TimeLimit,
-    Cluster,
-    Circuit,
-    Qaoa,
-    Backend,
-    Common,
-    total=False,
-): ...
+class PlanOptions(Search, Steps, Switches, Judging, Model, Timed, Cluster, Circuit, Circuits, Common, total=False): ...
 
 
 class ReconfigureOptions(Aim, PlanOptions, Outage, Failures, total=False): ...

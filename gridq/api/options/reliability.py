@@ -4,7 +4,7 @@ from typing import Annotated, TypedDict
 
 from gridq.api.keywords import Option, keywords
 from gridq.api.options.reconfiguration import Pickup
-from gridq.api.options.shared import Common, Controls, Failures, Limits, Rating, Seed, TimeLimit
+from gridq.api.options.shared import Common, Failures, Judging, Timed
 from gridq.grid.failures import Assumptions
 from gridq.grid.physics import Physics
 from gridq.studies.reliability.request import Request
@@ -24,7 +24,7 @@ class Study(TypedDict, total=False):
     ]
 
 
-class ReliabilityOptions(Study, Pickup, Failures, Limits, Rating, Controls, Seed, TimeLimit, Common, total=False): ...
+class ReliabilityOptions(Study, Pickup, Failures, Judging, Timed, Common, total=False): ...
 
 
 RELIABILITY = keywords(ReliabilityOptions, Request, Assumptions, Physics)

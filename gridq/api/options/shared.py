@@ -34,7 +34,7 @@ class Seed(TypedDict, total=False):
     seed: Annotated[int, Option("The same seed gives the same answer, unless a time limit cuts the run short.", "N")]
 
 
-class TimeLimit(TypedDict, total=False):
+class Timed(Seed, total=False):
     time_limit: Annotated[float, Option("Seconds for the whole search.", "S")]
 
 
@@ -69,6 +69,9 @@ class Amended(TypedDict, total=False):
 class Controls(Amended, total=False):
     run_controllers: Annotated[bool, Option("Run the file's tap and other controllers in every power flow.")]
     q_limits: Annotated[bool, Option("Hold generators to their reactive limits.")]
+
+
+class Judging(Limits, Rating, Controls, total=False): ...
 
 
 class Failures(TypedDict, total=False):
@@ -120,6 +123,9 @@ class Backend(TypedDict, total=False):
     twirling: Annotated[bool, Option("On an IBM device, twirl gates and measurements.")]
     job_dir: Annotated[File, Option("The folder for job records. Default: ~/.local/state/gridq/jobs.", "DIR")]
     export_circuits: Annotated[File, Option("Write each circuit to this folder, as QPY and OpenQASM 3.", "DIR")]
+
+
+class Circuits(Qaoa, Backend, total=False): ...
 
 
 class Dry(TypedDict, total=False):

@@ -9,8 +9,8 @@ import pandas as pd
 
 from gridq.errors import InputError
 from gridq.formats.pandapower.tables import net_from_tables
-from gridq.formats.sheets.cells import workbook_rows
-from gridq.formats.sheets.read import read_workbook
+from gridq.formats.sheets.cells import workbook_rows, workbook_sheets
+from gridq.formats.sheets.read import read_sheets
 from gridq.formats.source import Source
 
 _ALWAYS_THERE = {"name", "in_service", "bus", "vn_kv", "sn_mva", "f_hz", "dtype"}  # every header has one of these
@@ -19,7 +19,7 @@ _ALWAYS_THERE = {"name", "in_service", "bus", "vn_kv", "sn_mva", "f_hz", "dtype"
 def read(source: Source) -> pp.pandapowerNet:
     sheets = {title: list(rows.values()) for title, rows in workbook_rows(source.data, source.path).items() if rows}
     if not _is_pandapowers({title.strip().lower(): rows for title, rows in sheets.items()}):
-        return read_workbook(source)
+        return read_sheets(workbook_sheets(source.data, source.path), source)
     tables = {
         title.strip().lower(): _table(rows, f"{source.path}: sheet {title!r}")
         for title, rows in sheets.items()

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandapower as pp
 
 from gridq.errors import InputError
-from gridq.formats.sheets.cells import Sheet, squashed, text_sheet, workbook_sheets
+from gridq.formats.sheets.cells import Sheet, squashed, text_sheet
 from gridq.formats.sheets.columns import BRANCHES, BUSES, Table, header_score
 from gridq.formats.sheets.net import net_from_sheets
 from gridq.formats.source import Source
@@ -30,10 +30,6 @@ def read(source: Source) -> pp.pandapowerNet:
         return read_sheets(list(_files(source, path, given=None)), source)
     given = text_sheet(source.text, path, header_score)
     return read_sheets([given, *_files(source, path.parent, given=path)], source, given)
-
-
-def read_workbook(source: Source) -> pp.pandapowerNet:
-    return read_sheets(workbook_sheets(source.data, source.path), source)
 
 
 def _files(source: Source, folder: Path, given: Path | None) -> Iterator[Sheet]:

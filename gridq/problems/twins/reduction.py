@@ -10,12 +10,14 @@ Taking an item removes its groups, but not its neighbours, which may still be th
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from gridq.support.grouping import holders
 
 
 def reduced(groups: list[list[int]], most_items: int) -> tuple[list[int], list[list[int]]]:
@@ -30,10 +32,7 @@ def reduced(groups: list[list[int]], most_items: int) -> tuple[list[int], list[l
 class _Shrinking:
     def __init__(self, groups: list[list[int]]) -> None:
         self.groups, self.taken = dict(enumerate(map(set, groups))), list[int]()
-        self.groups_of: dict[int, set[int]] = defaultdict(set)
-        for number, group in enumerate(groups):
-            for item in group:
-                self.groups_of[item].add(number)
+        self.groups_of = {item: set(numbers) for item, numbers in holders(groups).items()}
         self._items_to_try, self._groups_to_try = deque(sorted(self.groups_of)), deque(self.groups)
 
     def steps(self) -> Iterator[None]:

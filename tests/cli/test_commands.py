@@ -37,7 +37,7 @@ def test_every_output_of_one_run(run, tmp_path):
 def test_the_summary(run):
     code, out, _ = run("reconfigure", CASE, "--layers", 2)
     assert code == 0
-    for expected in ("202.677 kW", "139.551 kW", "0.9378 pu", "open    line:6", "two-qubit gates", "Proved optimal"):
+    for expected in ("202.677 kW", "139.551 kW", "0.9378 pu", "open    line:6", "--method qaoa", "Proved optimal"):
         assert expected in out
 
 

@@ -79,7 +79,8 @@ def _help(function: Callable[..., Any], described: tuple[Keyword, ...], of_a_gri
     before, _, after = inspect.cleandoc(function.__doc__ or "").partition("\n\nReturns:")
     if of_a_grid:
         (what, _, args), (returns, _, raises) = before.partition("\n\nArgs:"), after.partition("\n\nRaises:")
-        before, after = f"{what}\n\nArgs:\n    {_GRID}{args}", f"{returns}\n\nRaises:\n    {_BAD_INPUT}{raises}"
+        raises = raises if "InputError" in raises else f"\n    {_BAD_INPUT}{raises}"
+        before, after = f"{what}\n\nArgs:\n    {_GRID}{args}", f"{returns}\n\nRaises:{raises}"
     return "\n".join([before, *map(_entry, described), f"\nReturns:{after}"])
 
 

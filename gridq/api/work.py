@@ -29,7 +29,6 @@ def check(net_or_path: Case, order: Order, **options: Unpack[CheckOptions]) -> O
     """Carry out a written switching order on the model, and say what each step does and whether it is safe.
 
     Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
         order: A list of lines such as "open switch:7", the path of a text or a table of them, or a result of gridq.
 
     Returns:
@@ -47,15 +46,11 @@ def check(net_or_path: Case, order: Order, **options: Unpack[CheckOptions]) -> O
 def isolate(net_or_path: Case, **options: Unpack[IsolateOptions]) -> Plan:
     """Take elements out for work with nobody losing supply: the fewest safe actions, then the least loss.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         A Plan: the `actions` there, the `isolation_points` to lock, the `return_actions`, and the faults that are
         `unrestorable_meanwhile`. If someone must lose supply, `interruption` says why, and when nobody would.
 
     Raises:
-        InputError: A file, the grid or an option cannot be used as given.
         SolverError: What the work leaves supplied has no power flow.
     """
     with running(options):
@@ -67,7 +62,6 @@ def switch(net_or_path: Case, to: Any = None, **options: Unpack[SwitchOptions]) 
     """Find a safe order to a given state, such as the normal one after a repair.
 
     Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
         to: The same grid in the target's state, as a net or a path; or a result of gridq, or its JSON file.
 
     Returns:

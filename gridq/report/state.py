@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gridq.report import objective
-from gridq.report.format import Rows, count, limits_line, number
+from gridq.report.format import Rows, and_more, count, limits_line, number
 from gridq.report.order import Line, checked_when
 from gridq.studies.reconfigure.result import DarkBus, Plan
 from gridq.studies.work.result import OrderCheck
@@ -46,8 +46,7 @@ def figure_rows(plan: Plan | OrderCheck, isolated: bool) -> Rows:
 
 
 def violation_lines(figures: Figures, most: int) -> list[str]:
-    rest = len(figures.violations) - most
-    return [f"  {each.describe()}" for each in figures.violations[:most]] + [f"  and {rest:,} more"] * (rest > 0)
+    return [f"  {each.describe()}" for each in figures.violations[:most]] + and_more(len(figures.violations) - most)
 
 
 def dark_lines(unsupplied: Sequence[DarkBus], model: str, most: int) -> list[str]:

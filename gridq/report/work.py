@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gridq.report.format import count
+from gridq.report.format import and_more, count
 from gridq.report.order import limit_in_words
 from gridq.studies.reconfigure.result import Plan
 
@@ -54,5 +54,5 @@ def meanwhile_lines(plan: Plan, most: int) -> list[str]:
         given = "not checked" if each.as_given_mw is None else f"{each.as_given_mw:,.3f}"
         name = f" ({each.name})" * bool(each.name)
         said.append(f"  {each.outage}{name}: {each.unsupplied_mw:,.3f} MW ({given} as given)")
-    said += [f"  and {len(worse) - most:,} more: see --json or --report"] * (len(worse) > most)
+    said += and_more(len(worse) - most, ": see --json or --report")
     return said + [f"{count(same, 'other fault')} cannot be fully restored either way."] * bool(same)

@@ -4,7 +4,7 @@ from typing import Annotated, TypedDict
 
 from gridq.api.keywords import Option, keywords
 from gridq.api.options.reconfiguration import Model, Periods, Steps, Switches
-from gridq.api.options.shared import Common, Controls, Elements, Limits, Rating, Seed, TimeLimit
+from gridq.api.options.shared import Common, Controls, Elements, Limits, Rating, Timed
 from gridq.grid.physics import Physics
 from gridq.studies.work.request import CheckRequest, IsolateRequest, SwitchRequest
 
@@ -32,7 +32,7 @@ class Open(TypedDict, total=False):
 class CheckOptions(Dead, OrderOptions, Rating, total=False): ...
 
 
-class IsolateOptions(Work, OrderOptions, Seed, TimeLimit, total=False): ...
+class IsolateOptions(Work, OrderOptions, Timed, total=False): ...
 
 
 class SwitchOptions(Open, OrderOptions, total=False): ...

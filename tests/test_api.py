@@ -27,6 +27,7 @@ def results():
         gridq.reconfigure(net, each_outage=True),
         gridq.reconfigure(net, dry_run=True),
         gridq.inspect(net),
+        gridq.check(net, ["open line:1"]),
         gridq.screen(net),
         gridq.screen(net, method="qssa", dry_run=True),
         gridq.place(net),

@@ -27,7 +27,6 @@ def results():
         gridq.reconfigure(net, each_outage=True),
         gridq.reconfigure(net, dry_run=True),
         gridq.inspect(net),
-        gridq.check(net, ["open line:1"]),
         gridq.screen(net),
         gridq.screen(net, method="qssa", dry_run=True),
         gridq.place(net),
@@ -35,6 +34,7 @@ def results():
         gridq.route(net, (10, 50), include_open=True),
         gridq.solve("clique", CASES / "petersen.txt"),
         gridq.reliability(net, switchable="switches", add_switches=1),
+        gridq.check(net, ["open line:1"]),
     ]
 
 

@@ -25,6 +25,7 @@ from gridq.grid.auto_taps import add_controllers, auto_taps, named
 from gridq.grid.build import to_grid
 from gridq.grid.caveats import Caveat, column, limited_sources, source_caveats
 from gridq.grid.check import NOTES, Fault, FaultyGridError, listed
+from gridq.grid.fault_data import fault_data
 from gridq.grid.feeder import Feeder
 from gridq.grid.model import Grid
 from gridq.grid.physics import Physics
@@ -32,6 +33,8 @@ from gridq.grid.rows import culprit
 from gridq.grid.setpoints import clash
 from gridq.grid.units import unit_hints
 from gridq.powerflow.choice import quick_flow
+from gridq.powerflow.fault_levels import FaultLevels
+from gridq.powerflow.opendss_faults import feeder_fault_data
 from gridq.powerflow.opendss_flow import Circuit, FreshFlow
 from gridq.powerflow.pandapower_flow import PandapowerFlow, fails
 from gridq.powerflow.protocol import PowerFlow, Status
@@ -48,6 +51,7 @@ class Opened:
     grid: Grid
     exact: PowerFlow  # gives the figures that a result states
     physics: Physics
+    fault_levels: FaultLevels
     _quick: PowerFlow | None = None
 
     @cached_property
@@ -115,7 +119,8 @@ def open_feeder(net: pp.pandapowerNet, feeder: Feeder, circuit: Circuit, physics
     with reading_as("opendss", Path(feeder.origin)):
         exact = FreshFlow(feeder, circuit)
         loading = exact.solve(feeder.devices.closed[None]).loading_percent(feeder)[0]
-    return Opened(net, replace(feeder, stuck_percent=loading * feeder.on_no_loop()), exact, physics)
+    faults = FaultLevels(feeder, partial(feeder_fault_data, feeder, exact))
+    return Opened(net, replace(feeder, stuck_percent=loading * feeder.on_no_loop()), exact, physics, faults)
 
 
 def is_feeder(path: Path) -> bool:
@@ -151,7 +156,7 @@ def open_net(net: pp.pandapowerNet, origin: str, physics: Physics) -> Opened:
         idle = listed("controller", controllers), f"the automatic taps of {named(taps)}" * bool(taps)
         caveat = Caveat(f"{text}{' and '.join(filter(None, idle))}.", "with taps as saved")
         grid = replace(grid, warnings=(*grid.warnings, caveat))
-    return Opened(net, grid, exact, physics)
+    return Opened(net, grid, exact, physics, FaultLevels(grid, partial(fault_data, net, grid)))
 
 
 def _as_controlled(grid: Grid, settled: pp.pandapowerNet | None) -> Grid:

@@ -96,3 +96,14 @@ def shuffled(net, seed):
         net[table] = net[table].iloc[rng.permutation(len(net[table]))]
     pp.reset_results(net)
     return net
+
+
+def with_fault_data(net, seed=0):
+    """In place: what IEC 60909 needs to know of the sources, the lines and the converters."""
+    rng, sources = np.random.default_rng(seed), len(net.ext_grid)
+    net.ext_grid["s_sc_max_mva"] = rng.uniform(8, 20, sources) * net.bus.vn_kv[net.ext_grid.bus].to_numpy()
+    net.ext_grid["s_sc_min_mva"] = 0.7 * net.ext_grid.s_sc_max_mva
+    net.ext_grid["rx_max"], net.ext_grid["rx_min"] = rng.uniform(0.05, 0.4, (2, sources))
+    net.line["endtemp_degree"] = rng.choice([80, 160, 250], len(net.line))
+    net.sgen["sn_mva"], net.sgen["k"] = 1.1 * net.sgen.p_mw.abs(), 1.2
+    return net

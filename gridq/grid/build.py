@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 import pandas as pd
-from pandapower.auxiliary import _init_runpp_options, _select_is_elements_numba
+from pandapower.auxiliary import _add_sc_options, _init_runpp_options, _select_is_elements_numba
 from pandapower.build_branch import _build_branch_ppc
 from pandapower.build_bus import _build_bus_ppc, _calc_shunts_and_add_on_ppc
 from pandapower.pd2ppc import _init_ppc
@@ -81,8 +81,30 @@ def _fails(net: pp.pandapowerNet) -> bool:
 
 
 @quiet_pandapower()
+def short_circuit_branches(net: pp.pandapowerNet, case: str) -> Floats:
+    """pandapower's rows with IEC 60909's corrections for the "min" or the "max" current: all but the couplers."""
+    whole = _all_in_service(net)
+    whole._options |= {"mode": "sc", "trafo_model": "pi", "calculate_voltage_angles": False}
+    unused = "tk_s", "topology", "r_fault_ohm", "x_fault_ohm", "kappa", "ip", "ith", "branch_results", "kappa_method"
+    others = dict.fromkeys((*unused, "return_all_currents", "inverse_y", "use_pre_fault_voltage"))
+    _add_sc_options(whole, fault="3ph", case=case, lv_tol_percent=10, **others)
+    data = _init_ppc(whole)
+    for build in (_build_bus_ppc, _build_branch_ppc):
+        build(whole, data)
+    return np.asarray(data["branch"].real)
+
+
+@quiet_pandapower()
 def _electrical_data(net: pp.pandapowerNet) -> tuple[dict[str, Any], dict[str, Any]]:
-    """pandapower's own per-unit data, with everything in service and no bus fused, so that rows keep their order."""
+    """pandapower's own per-unit data."""
+    case = _init_ppc(whole := _all_in_service(net))
+    for build in (_build_bus_ppc, _build_branch_ppc, _calc_shunts_and_add_on_ppc):
+        build(whole, case)
+    return case, whole._options
+
+
+def _all_in_service(net: pp.pandapowerNet) -> pp.pandapowerNet:
+    """A copy that is ready for pandapower's builders. No bus is fused, so rows keep their order."""
     whole = copy.copy(net := renumbered(net))
     whole.user_pf_options = physical_options(net)
     for table in (*BUS_COLUMNS, *UNSUPPORTED):
@@ -108,10 +130,7 @@ def _electrical_data(net: pp.pandapowerNet) -> tuple[dict[str, Any], dict[str, A
         **fixed,
     )
     whole._is_elements = _select_is_elements_numba(whole)
-    case = _init_ppc(whole)
-    for build in (_build_bus_ppc, _build_branch_ppc, _calc_shunts_and_add_on_ppc):
-        build(whole, case)
-    return case, whole._options
+    return whole
 
 
 def _identify(rows: Rows) -> tuple[Texts, Ints, Texts]:

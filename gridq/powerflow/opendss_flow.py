@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import threading
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +59,16 @@ class FreshFlow(PowerFlow):
         """The same flows without a compile for each, where the controls allow it."""
         return (FreshFlow if self._circuit.stateful else WarmFlow)(self._grid, self._circuit)
 
+    @contextmanager
+    def compiled(self) -> Iterator[Any]:
+        """OpenDSS with the feeder solved as given."""
+        with own_context() as dss:
+            self._compile(dss)
+            yield dss
+
+    def element(self, injection: int) -> str:
+        return str(self._circuit.element[injection])
+
     def solve(self, states: Bools, loads_mva: Complexes | None = None, lost: Ints | None = None) -> PhaseFlows:
         flows = PhaseFlows.blank(self._grid, len(states))
         for row, state in enumerate(states):
@@ -86,8 +98,7 @@ class FreshFlow(PowerFlow):
         return self._fresh(state, loads_mva)
 
     def _fresh(self, state: Bools, loads_mva: Complexes, more: str = "") -> PhaseFlows:
-        with own_context() as dss:
-            self._compile(dss)
+        with self.compiled() as dss:
             dss.Commands(
                 self._switching(state, self._grid.devices.closing)
                 + self._loading(loads_mva, self._grid.injections.demand_mva)

@@ -12,7 +12,7 @@ from gridq.grid.model import Grid
 from gridq.powerflow.protocol import EVERYWHERE, Flows, Patch
 from gridq.support.arrays import Floats
 
-_WORSE = 1e-4  # relative to a limit: by how much switching must worsen a violation to count
+WORSE = 1e-4  # relative to a limit: by how much switching must worsen a violation to count
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,8 @@ class Violation:
     element: str
     index: int
     name: str | None
-    kind: str  # "undervoltage", "overvoltage" or "overload"
-    value: float  # in pu or percent, as the limit
+    kind: str  # "undervoltage", "overvoltage", "overload", "low_fault_level" or "high_fault_level"
+    value: float  # in pu, percent or kA, as the limit
     limit: float
     excess: float  # relative to the limit
     period: int | None = None  # the profile's row, from 1
@@ -30,6 +30,7 @@ class Violation:
     def describe(self) -> str:
         name = f" ({self.name})" if self.name and self.name != str(self.index) else ""
         figures = "{:.1f}%, limit {:g}%" if self.kind == "overload" else "{:.4f} pu, limit {:g} pu"
+        figures = "{:.3f} kA, limit {:g} kA" if self.kind.endswith("fault_level") else figures
         phase = f", phase {self.phase}" if self.phase else ""
         period = "" if self.period is None else f", in period {self.period}"
         return (
@@ -60,7 +61,7 @@ def no_worse(grid: Grid, limits: Limits, before: Iterable[Flows], margins: tuple
 
     That is element by element, so an overload in one place has no say in another. `margins` are in pu and in points.
     """
-    share, vmin, vmax, most = max(_WORSE, limits.grain), limits.vmin_pu, limits.vmax_pu, limits.loading_percent
+    share, vmin, vmax, most = max(WORSE, limits.grain), limits.vmin_pu, limits.vmax_pu, limits.loading_percent
     margin_pu, margin_points = margins or (share, share * np.where(np.isfinite(most), most, 0))
     for flows in before:
         (low, high), loading = flows.vm_range_pu(), flows.loading_percent(grid)

@@ -129,6 +129,13 @@ class Tree:
         """For each node, the sum of `values` (a row a node) over its subtree."""
         return _sum_below(self.order, self.parent, np.array(values, dtype=float, order="C"))
 
+    def above(self, values: np.ndarray) -> np.ndarray:
+        """For each node, the sum of `values` (a row a node) from itself up to the root, whose own must be 0."""
+        ancestor = np.maximum(self.parent, 0)
+        while ancestor.any():  # each round doubles the stretch that is summed
+            values, ancestor = values + values[ancestor], ancestor[ancestor]
+        return values
+
     def through_ratios(self, ratio: Floats) -> Floats:
         """Each node's level, from 1 at the root, when an edge's end 0 is `ratio` times its end 1."""
         nodes, gain = self.order[1:], np.ones(len(self.parent))

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from gridq.grid.limits import Limits
+from gridq.powerflow.fault_levels import FaultBand
 from gridq.powerflow.protocol import Flows, flows_per_batch
-from gridq.powerflow.violations import no_worse, worst_excess
+from gridq.powerflow.violations import Violation, no_worse, worst_excess
 from gridq.support.arrays import Bools, Complexes, Ints
 from gridq.switching.isolation import Isolation
 from gridq.switching.study import Study
@@ -41,6 +42,10 @@ class Moment:
     def at_pickup(self) -> Flows:
         return self._conditions.picked_up(self, ~self._conditions.start.live)
 
+    @cached_property
+    def fault_violations(self) -> list[Violation]:
+        return self._conditions.fault_violations(self.state)
+
     def energised(self, branches: Ints) -> Bools:
         return np.asarray(
             (self.connected[branches] & self.live[self._conditions.grid.branches.ends[branches]]).any(axis=1)
@@ -69,7 +74,19 @@ class Conditions:
         return no_worse(self.grid, self.limits, [self._study.as_given, self.start.flows])
 
     def holds(self, moment: Moment) -> bool:
-        return not any(worst_excess(self.grid, self.ceiling, flows)[0] for _, flows in self.cases(moment))
+        broken = any(worst_excess(self.grid, self.ceiling, flows)[0] for _, flows in self.cases(moment))
+        return not broken and not moment.fault_violations
+
+    @cached_property
+    def _fault_ceiling(self) -> FaultBand | None:
+        as_given = self._study.fault_band_as_given
+        return as_given and as_given.no_worse(self._study.limited_fault_ka(self.start.state))
+
+    def fault_violations(self, state: Bools) -> list[Violation]:
+        """Those that are worse than as given, and than at the start."""
+        if (band := self._study.fault_band) is None:
+            return []
+        return band.violations(self.grid, self._study.limited_fault_ka(state), beyond=self._fault_ceiling)
 
     @cached_property
     def in_use(self) -> Bools:

@@ -99,6 +99,9 @@ def _check(study: Study, flow: PowerFlow, state: Bools) -> Checked:
         mean_loss_kw = None if energy_kwh is None else energy_kwh / float(profile.hours.sum())
     figures = figures_of(grid, study.limits, state, flows, periods)
     figures = replace(figures, converged=mean_loss_kw is not None, loss_kw=loss_kw, energy_loss_kwh=energy_kwh)
+    if study.fault_band:
+        broken = *figures.violations, *study.fault_band.violations(grid, study.limited_fault_ka(state))
+        figures = replace(figures, violations=tuple(sorted(broken, key=lambda each: -each.excess)))
     failing = periods[int(flows.converged.argmin())] if periods and not flows.converged.all() else None
     return Checked(
         figures,

@@ -77,7 +77,7 @@ class Step:
 
     def hazards(self) -> Iterator[Finding]:
         """What makes it unsafe. Those that need no power flow come first, so that a search can stop early."""
-        for rule in (_interrupts, _energises_work, _out_of_phase, _limits, _switch_duty):
+        for rule in (_interrupts, _energises_work, _out_of_phase, _limits, _switch_duty, _fault_level):
             yield from rule(self)
 
     def notes(self) -> Iterator[Finding]:
@@ -149,6 +149,12 @@ def _switch_duty(step: Step) -> Iterator[Finding]:
         if switched_mw > 0 or most_mw > OFF_LOAD_MW:
             text = f"A disconnector must not switch load, and this {verb} {max(most_mw, switched_mw):,.3f} MW."
             yield Finding("switch_duty", True, text)
+
+
+def _fault_level(step: Step) -> Iterator[Finding]:
+    if worse := step.after.fault_violations:
+        more = f", and {len(worse) - 1} more" * (len(worse) > 1)
+        yield Finding("fault_level", True, f"Breaks a limit: {worse[0].describe()}{more}.")
 
 
 def _no_effect(step: Step) -> Iterator[Finding]:

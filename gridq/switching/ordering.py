@@ -22,7 +22,7 @@ _ROUNDS = 3
 _TOLERATED = {  # the kinds of hazard, in one try after another
     "safe": [frozenset[str]()],
     "interrupt": [frozenset[str](), frozenset(["interrupts"])],
-    "warn": [frozenset(kinds) for kinds in ([], ["limit", "no_flow", "switch_duty"])],
+    "warn": [frozenset(kinds) for kinds in ([], ["limit", "no_flow", "switch_duty", "fault_level"])],
 }
 _TOLERATED["warn"].append(_TOLERATED["warn"][-1] | {"interrupts"})
 

@@ -27,6 +27,8 @@ class Request:
     vmin: float | None = None
     vmax: float | None = None
     max_loading: float | None = None
+    min_fault_ka: float | None = None
+    max_fault_ka: float | None = None
     no_limits: bool = False
     rating: str = RATINGS[0]
     max_actions: int | None = None
@@ -54,7 +56,7 @@ class Request:
         require_choice("rating", self.rating or "", RATINGS)
         for name in ("seed", "max_actions"):
             require_whole(name, getattr(self, name), 0)
-        for name in ("time_limit", "cold_load"):
+        for name in ("time_limit", "cold_load", "min_fault_ka", "max_fault_ka"):
             require_positive(name, getattr(self, name))
         if self.cold_load < 1:
             raise InputError(
@@ -63,6 +65,8 @@ class Request:
         if self.at is not None and self.profile is None:
             raise InputError("--at names a period of a profile, so it needs --profile")
         require_limits(self.vmin, self.vmax, self.max_loading)
-        for name in ("vmin", "vmax", "max_loading"):
+        if self.min_fault_ka and self.max_fault_ka and self.min_fault_ka >= self.max_fault_ka:
+            raise InputError(f"--min-fault-ka ({self.min_fault_ka:g}) must be below --max-fault-ka")
+        for name in ("vmin", "vmax", "max_loading", "min_fault_ka", "max_fault_ka"):
             if self.no_limits and getattr(self, name) is not None:
                 raise InputError(f"--no-limits contradicts {flag(name)}")

@@ -10,10 +10,12 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 
 from gridq.case import Opened, open_case
+from gridq.errors import InputError
 from gridq.formats.profiles.read import read_profile
 from gridq.formats.read import Case
 from gridq.grid.limits import Limits
 from gridq.grid.profile import Periods, Profile
+from gridq.powerflow.fault_levels import FaultBand, FaultKa
 from gridq.powerflow.protocol import Flows, PowerFlow
 from gridq.powerflow.remembering import Remembering
 from gridq.powerflow.violations import no_worse
@@ -38,6 +40,7 @@ class Study(Generic[R]):
         emergency = request.after_outage and request.rating == "emergency"
         self.limits = Limits.none(grid) if request.no_limits else limits(emergency=emergency)
         self.on_emergency_ratings = emergency and self.limits.any and not self.limits.same_as(limits())
+        self.fault_band = _fault_band(self.opened, request)
         self.profile = self.whole_profile = profile
         if profile is None and request.profile is not None:
             self.profile = self.whole_profile = read_profile(request.profile, grid, self.opened.net)
@@ -90,6 +93,23 @@ class Study(Generic[R]):
         states = np.tile(self.grid.devices.closed, (periods.checked.sum(), 1))
         return no_worse(self.grid, self.limits, [self.fast.solve(states, loads_mva[periods.checked])])
 
+    def fault_ka(self, state: Bools) -> FaultKa | None:
+        """Each bus's least and greatest three-phase current; NaN where it is dark.
+
+        None if the file has the data for neither. If it has them for one, the other is all NaN.
+        """
+        return self.opened.fault_levels.ka(state)
+
+    def limited_fault_ka(self, state: Bools) -> FaultKa:
+        """The same, but only what the request limits is worked out."""
+        levels, request, unknown = self.opened.fault_levels, self.request, np.full(len(self.grid.buses), np.nan)
+        least = levels.one_ka(state, False) if request.min_fault_ka else unknown
+        return least, levels.one_ka(state, True) if request.max_fault_ka else unknown
+
+    @cached_property
+    def fault_band_as_given(self) -> FaultBand | None:
+        return self.fault_band and self.fault_band.no_worse(self.limited_fault_ka(self.grid.devices.closed))
+
     def remembering(self) -> Self:
         """A copy for one outage, whose quick engine solves no state twice."""
         other = self._keeping_limits(copy.copy(self))
@@ -122,4 +142,13 @@ class Study(Generic[R]):
 
     def _keeping_limits(self, other: Self) -> Self:
         other.limits, other.as_given, other.limits_as_given = self.limits, self.as_given, self.limits_as_given
+        other.fault_band_as_given = self.fault_band_as_given
         return other
+
+
+def _fault_band(opened: Opened, request: Request) -> FaultBand | None:
+    asked = request.min_fault_ka, request.max_fault_ka
+    for greatest, name in ((False, "--min-fault-ka"), (True, "--max-fault-ka")):
+        if asked[greatest] and (reason := opened.fault_levels.lacking(greatest)):
+            raise InputError(f"{opened.grid.origin}: {name} needs short-circuit data: {reason}")
+    return FaultBand.of(opened.grid, *asked) if any(asked) else None

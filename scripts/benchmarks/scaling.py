@@ -13,7 +13,7 @@ from common import header, reconfigure, row, timed
 import gridq
 from gridq.radial.mdst.annealing import descend
 from gridq.radial.request import Request
-from gridq.radial.safe_order import checked_order
+from gridq.radial.steps import checked_order
 from gridq.radial.study import Study
 from gridq.support.clock import Deadline
 

@@ -82,6 +82,8 @@ class Steps(Pickup, total=False):
             "The profile's period for the order: a timestamp or a row's number. Default: that of most load.", "TIME"
         ),
     ]
+    min_fault_ka: Annotated[float | None, Option("The least three-phase fault current that a bus may have.", "KA")]
+    max_fault_ka: Annotated[float | None, Option("The greatest, with loops closed too. Both are by IEC 60909.", "KA")]
 
 
 class Aim(TypedDict, total=False):

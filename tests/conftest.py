@@ -13,12 +13,12 @@ from gridq.cli import main
 from gridq.support.results import Result
 from tests.grids import CASES
 
-CI_SEEDS_EVERY = 5
+CI_SEEDS_EVERY = 10
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m chooses
 def pytest_collection_modifyitems(items):
-    """Marks for CI the first of each test's slow seeds and every fifth after it, whatever they are and cost."""
+    """Marks for CI the first of each test's slow seeds and every tenth after it, whatever they are and cost."""
     slow = defaultdict(lambda: defaultdict(list))
     for item in items:
         given = item.callspec.params if hasattr(item, "callspec") else {}

@@ -167,6 +167,7 @@ class Client:
         raise RequestsApiError("no such job", 404)
 
     def jobs_get(self, job_tags, limit, **_):
+        self._servers.event("list", self._name)
         found = [job for job in self._jobs() if set(job_tags) <= set(job["tags"])]
         return {"jobs": found[:limit], "count": len(found)}
 

@@ -167,6 +167,58 @@ def test_a_spent_quota_is_refused_but_another_free_instance_is_used(ibm, cover):
     assert (cover()[0], places(ibm)) == (0, [("class", "ibm_lima")])
 
 
+@pytest.fixture
+def paid_first(ibm, monkeypatch):
+    """Both instances have ibm_manila, and the saved account prefers the paid one."""
+    monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    saved = {"filename": str(ibm.folder / "account"), "plans_preference": ["premium", "open"]}
+    runtime.QiskitRuntimeService.save_account(TOKEN, channel="ibm_quantum_platform", set_as_default=True, **saved)
+
+
+@pytest.mark.parametrize("options", [(), ("--train", "backend", "--layers", 1, "--max-device-time", 8)])
+def test_a_preference_for_paid_plans_does_not_move_the_job(ibm, paid_first, cover, options):
+    code, _, err = cover(*options)
+    assert (code, "on the instance 'mine'" in err, set(places(ibm))) == (0, True, {("mine", "ibm_manila")})
+    assert (len(ibm.ids) > 1) == bool(options)
+
+
+def test_a_spent_instance_with_the_same_device_gets_no_job(ibm, cover):
+    ibm.plans, ibm.quotas = {"spent": "open", "fresh": "open"}, {"spent": 0, "fresh": 600}
+    ibm.devices = {name: ["ibm_manila"] for name in ibm.plans}
+    assert ("on the instance 'fresh'" in cover()[2], places(ibm)) == (True, [("fresh", "ibm_manila")])
+
+
+@pytest.mark.parametrize("wrap", [lambda device: device, runtime.Sampler])
+def test_the_callers_device_is_billed_to_its_own_instance(ibm, graph, tmp_path, wrap):
+    ibm.plans = {"theirs": "premium", "ours": "premium"}
+    ibm.devices = {name: ["ibm_manila"] for name in ibm.plans}
+    service = runtime.QiskitRuntimeService(instance="auto")
+    device = service.backend("ibm_manila", instance=crn("ours"))
+    gridq.solve("vertex-cover", graph, method="scoop", backend=wrap(device), job_dir=tmp_path)
+    assert places(ibm) == [("ours", "ibm_manila")]
+    assert (device.service is service, service.backend("ibm_manila")._instance) == (True, crn("theirs"))
+
+
+@pytest.mark.parametrize("arrived_at", ["mine", "company"])
+def test_a_lost_receipt_is_found_on_whichever_instance_paid(ibm, paid_first, cover, tmp_path, arrived_at):
+    """The release recorded the free instance, and could send the job to the paid one."""
+    ibm.fail_at("submitted", "job01", ConnectionError())
+    assert (cover()[0], places(ibm)) == (4, [("mine", "ibm_manila")])
+    ibm.keep(ibm.jobs[0] | {"instance": arrived_at})
+    assert (cover()[0], ibm.ids) == (0, ["job01"])
+    (path,) = (tmp_path / "jobs").iterdir()
+    assert json.loads(path.read_text())["instance"] == crn(arrived_at)
+
+
+def test_an_instance_that_is_closed_to_the_key_does_not_block_a_job(ibm, cover):
+    ibm.fail_at("submit", "job01", ConnectionError())
+    assert (cover()[0], ibm.ids) == (4, [])
+    ibm.fail_at("list", "company", RequestsApiError("busy", 500))
+    assert (cover()[0], ibm.ids) == (4, [])
+    ibm.fail_at("list", "company", RequestsApiError("forbidden", 403))
+    assert (cover()[0], ibm.ids) == (0, ["job01"])
+
+
 def test_the_job_that_spent_the_quota_is_still_collected(ibm, command, run):
     ibm.quotas["mine"], ibm.charged_s = 5, 5
     ibm.fail_at("result", "job01", requests.ConnectionError())
@@ -225,6 +277,43 @@ def test_no_job_has_a_limit_below_its_estimate(ibm, command, run, cap_s, limits_
     assert [job["limit_s"] for job in ibm.jobs] == limits_s
     assert (code, "nothing was sent" in err) == ((0, False) if limits_s else (2, True))
     assert json.loads(run(*command, "--dry-run")[1])["most_jobs"] == len(limits_s)
+
+
+@pytest.fixture
+def with_sampler(ibm, graph, tmp_path):
+    def solve(options, **more):
+        sampler = runtime.Sampler(runtime.QiskitRuntimeService(instance="mine").backend("ibm_manila"), options)
+        return gridq.solve("vertex-cover", graph, method="scoop", backend=sampler, job_dir=tmp_path, **more)
+
+    return solve
+
+
+@pytest.mark.parametrize(
+    ("options", "shots"),
+    [
+        ({"twirling": {"enable_gates": True, "num_randomizations": 1000, "shots_per_randomization": 1000}}, 10),
+        ({"twirling": {"enable_measure": True, "shots_per_randomization": 1_000_000}}, 10),
+        ({"execution": {"rep_delay": 5e-4}}, 150_000),  # 41 s at the usual 250 µs
+    ],
+)
+def test_a_samplers_own_options_cannot_pass_the_cap(ibm, with_sampler, options, shots):
+    with pytest.raises(gridq.InputError, match="--max-device-time is 60"):
+        with_sampler(options, shots=shots)
+    needs = with_sampler(options, shots=shots, dry_run=True)
+    assert (ibm.ids, needs.most_jobs, needs.device_seconds > 75) == ([], 0, True)
+
+
+@pytest.mark.parametrize(("own_s", "limit_s"), [(5, 5), (500, 60)])
+def test_a_samplers_own_time_limit_is_never_raised(ibm, with_sampler, own_s, limit_s):
+    twirling = {"enable_measure": True, "num_randomizations": 3, "shots_per_randomization": 10}
+    found = with_sampler({"max_execution_time": own_s, "twirling": twirling})
+    assert ([job["limit_s"] for job in ibm.jobs], found.solvers[0].quantum.shots) == ([limit_s], 30)
+
+
+def test_a_job_that_the_samplers_own_limit_would_cut_off_is_not_sent(ibm, with_sampler):
+    with pytest.raises(gridq.InputError, match="max_execution_time is 1; nothing was sent"):
+        with_sampler({"max_execution_time": 1})
+    assert (ibm.ids, with_sampler({"max_execution_time": 1}, dry_run=True).most_jobs) == ([], 0)
 
 
 def test_jobs_keep_within_ten_million_executions():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import re
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ from typing import Any
 import qiskit_ibm_runtime as runtime
 from qiskit.providers import QiskitBackendNotFoundError
 from qiskit_ibm_runtime.accounts import InvalidAccountError
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.utils.default_session import get_cm_session
 
 from gridq.errors import BackendError, GridqError, InputError
 from gridq.quantum.backends.interface import Quota
@@ -66,6 +69,19 @@ def sign_in() -> Account | None:
             raise cause from None
 
 
+def pinned(machine: Any) -> Any:
+    """The same device, whose jobs can only go to its own instance. The caller's objects stay as they are.
+
+    In job mode the runtime passes on a device's name alone, and its service takes the first instance that has one of
+    that name. A session passes on the device itself.
+    """
+    if get_cm_session():
+        return machine
+    device, service = copy.copy(machine), copy.copy(machine.service)
+    device._service, service.backend = service, lambda *_, **__: machine
+    return device
+
+
 class Account:
     """Jobs go to the `named` instance, or else to a free one. The others are only read."""
 
@@ -113,12 +129,18 @@ class Account:
         return Quota(instance.name, instance.plan, instance.free, left_s)
 
     def job(self, record: JobRecord) -> Any:
-        """By its id, or else by its tag. None if no instance has it."""
+        """By its id, or else by its tag. None if no instance has it.
+
+        Every instance is asked, since earlier versions could send a job to another than the one that they recorded.
+        """
         if record.job_id:
             with suppress(runtime.IBMRuntimeError, runtime.RuntimeJobNotFound):
                 return self._service.job(record.job_id)
-        for instance in self._instances:
-            if record.instance in (None, instance.crn):
+        for instance in sorted(self._instances, key=lambda each: each.crn != record.instance):
+            try:
                 for job in self._service.jobs(instance=instance.crn, job_tags=[record.tag], limit=1):
                     return job
+            except RequestsApiError as error:  # an instance that is closed to this key took no job from it
+                if error.status_code != 403 or instance.crn == record.instance:
+                    raise
         return None

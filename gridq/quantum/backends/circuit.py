@@ -36,7 +36,7 @@ class CircuitBackend(Backend):
 
     def needs(self, tasks: list[Task], shots: int) -> Needs:
         self._export(*(circuits := [self.compile(task) for task in tasks]))
-        jobs = [circuits[job] for job in split_into_jobs(len(tasks), shots)]
+        jobs = [circuits[job] for job in split_into_jobs(len(tasks), self.shots_run(shots))]
         sizes = tuple(map(self.size, tasks, circuits))
         if self.machine is None:
             return Needs(sizes, len(jobs))
@@ -63,16 +63,15 @@ class CircuitBackend(Backend):
     def job_seconds(self, circuits: list[QuantumCircuit], shots: int) -> float:
         """An estimate: each shot takes its circuit's length and the device's delay between shots."""
         assert self.machine is not None
-        delay_s = getattr(self.machine, "default_rep_delay", None) or _REPETITION_DELAY_S
-        if self.settings.twirling:
-            shots = _twirled(shots)
-        return _JOB_OVERHEAD_S + shots * sum(each.estimate_duration(self.machine.target) + delay_s for each in circuits)
+        shot_s = sum(each.estimate_duration(self.machine.target) + self.delay_s() for each in circuits)
+        return _JOB_OVERHEAD_S + self.shots_run(shots) * shot_s
 
+    def delay_s(self) -> float:
+        return getattr(self.machine, "default_rep_delay", None) or _REPETITION_DELAY_S
 
-def _twirled(shots: int) -> int:
-    """Twirling spreads the shots evenly over at most 32 variants of a circuit, of at least 64 shots each."""
-    each = max(64, math.ceil(shots / 32))
-    return each * math.ceil(shots / each)
+    def shots_run(self, shots: int) -> int:
+        """How many each circuit gets, when so many are asked for."""
+        return shots
 
 
 def split_into_jobs(circuits: int, shots: int) -> list[slice]:

@@ -16,9 +16,10 @@ from typing import Any, NoReturn
 import qiskit_ibm_runtime as runtime
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
+from qiskit_ibm_runtime.executor.calculate_twirling_shots import calculate_twirling_shots
 
 from gridq.errors import BackendError, GridqError, InputError
-from gridq.quantum.backends.account import Account, asking, sign_in
+from gridq.quantum.backends.account import Account, asking, pinned, sign_in
 from gridq.quantum.backends.circuit import CircuitBackend, split_into_jobs
 from gridq.quantum.backends.interface import (
     Backend,
@@ -111,17 +112,33 @@ class Ibm(CircuitBackend):
         if not settings.dry_run:
             make_folder(records.folder)
 
+    def shots_run(self, shots: int) -> int:
+        """Twirling rounds them up, and a sampler's own options may replace them altogether."""
+        own = (self._sampler.options if self._sampler else runtime.options_models.SamplerOptions()).twirling
+        if not (self.settings.twirling or own.enable_gates or own.enable_measure):
+            return shots
+        return int(math.prod(calculate_twirling_shots(shots, own.num_randomizations, own.shots_per_randomization)))
+
+    def delay_s(self) -> float:
+        return (self._sampler and self._sampler.options.execution.rep_delay) or super().delay_s()
+
+    @property
+    def _own_limit_s(self) -> int:
+        """The time limit that the caller's sampler sets on each job."""
+        options = self._sampler and self._sampler.options
+        return (options and (options.max_execution_time or options.environment.max_execution_time)) or MOST_JOB_SECONDS
+
     def needs(self, tasks: list[Task], shots: int) -> Needs:
         needs, quota = super().needs(tasks, shots), self._account.quota(self.machine)
-        most_s = math.inf if quota.left_s is None else quota.left_s
-        if refusal := self._refusal(quota, needs.device_seconds or 0):
+        most_s, seconds = math.inf if quota.left_s is None else quota.left_s, needs.device_seconds or 0
+        if refusal := self._refusal(quota, seconds) or self._over_own_limit(seconds / max(needs.jobs, 1)):
             self.note(f"A run would send nothing: {refusal}.")
             most_s = 0
         return replace(needs, quota=quota, most_seconds=most_s)
 
     def sample(self, tasks: list[Task], shots: int, deadline: Deadline) -> list[Samples]:
         found: list[Samples] = []
-        for job in split_into_jobs(len(tasks), shots):
+        for job in split_into_jobs(len(tasks), self.shots_run(shots)):
             try:
                 with self._accounting():
                     record = self._sampled(tasks[job], shots)
@@ -195,7 +212,9 @@ class Ibm(CircuitBackend):
                 f"{first} would take about {seconds + later_s:.1f} s on the device, but --max-device-time is "
                 f"{cap_s:g}, and a job's limit is in whole seconds up to {MOST_JOB_SECONDS}"
             )
-        quota = self._account.quota(self.machine)
+        if refusal := self._over_own_limit(seconds):
+            self._refuse(refusal)
+        quota, limit_s = self._account.quota(self.machine), min(limit_s, self._own_limit_s)
         if refusal := self._refusal(quota, seconds + later_s):
             if later_s and self._jobs.ids:  # the later job may still fit
                 raise DeviceTimeSpentError
@@ -220,6 +239,11 @@ class Ibm(CircuitBackend):
             return f"the quota of the instance {quota} is spent: about {seconds:.1f} s are needed"
         return None
 
+    def _over_own_limit(self, seconds: float) -> str | None:
+        if seconds <= self._own_limit_s or not self._sampler:
+            return None
+        return f"a job would take about {seconds:.1f} s, but the sampler's max_execution_time is {self._own_limit_s}"
+
     def _refuse(self, reason: str) -> NoReturn:
         """After a first job, the run keeps what it has."""
         if self._jobs.ids:
@@ -227,7 +251,7 @@ class Ibm(CircuitBackend):
         raise InputError(f"{reason}; nothing was sent")
 
     def _primitive(self, kind: Any, circuits: list[QuantumCircuit], record: JobRecord) -> Any:
-        primitive = kind((self._sampler and self._sampler.mode) or self.machine)
+        primitive = kind((self._sampler and self._sampler.mode) or pinned(self.machine))
         options = primitive.options
         for name, value in self._sampler.options if self._sampler else ():
             if name in ("dynamical_decoupling", "twirling", "environment") or kind is runtime.Sampler:

@@ -89,7 +89,7 @@ class Jobs:
                 raise BackendError(f"job {record.job_id} is not known to this account; {advice}")
             if job is None:
                 return None
-            record = replace(record, job_id=job.job_id())
+            record = replace(record, job_id=job.job_id(), instance=job._api_client._instance)
             if record.failed:  # a reply that was empty may have filled since
                 record = self._download(key, record, job)[0]
                 if record.failed:

@@ -106,10 +106,9 @@ def assert_agrees(net, actions, rng, failed=(), work=()):
         (each["action"], each["index"]) for each in actions
     ]
     assert result["safe"] == (not expected), context
-    if failed and (onto := first_of_each_kind(expected).get("energises_work")):  # figures mean nothing from there on
-        expected, found = (
-            {each for each in some if each[0] < onto or each == (onto, "energises_work")} for some in (expected, found)
-        )
+    shorts = [each for each in expected if each[1] == "out_of_phase" or (failed and each[1] == "energises_work")]
+    if onto := min(shorts, default=None):  # figures mean nothing from a short circuit on
+        expected, found = ({each for each in some if each[0] < onto[0] or each == onto} for some in (expected, found))
     assert found <= expected, context
     assert first_of_each_kind(found) == first_of_each_kind(expected), context
     if not failed and not work:

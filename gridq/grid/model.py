@@ -392,12 +392,24 @@ class Grid:
         return demand + demand.real * change.real + 1j * demand.imag * change.imag
 
     @cached_property
-    def load_mw(self) -> Floats:
-        """What each bus's consumers draw, not netted against its generation."""
+    def consumed_mw(self) -> Floats:
+        """By injection: what it draws, if it is a consumer."""
         injections = self.injections
         drawn = np.maximum(injections.demand_mva.real if self.drawn_mw is None else self.drawn_mw, 0)
-        drawn *= ~injections.is_generator & (injections.table != "dcline")
-        return np.bincount(injections.bus, drawn, len(self.buses)).astype(float)
+        return np.asarray(drawn * (~injections.is_generator & (injections.table != "dcline")))
+
+    @cached_property
+    def load_mw(self) -> Floats:
+        """What each bus's consumers draw, not netted against its generation."""
+        return np.bincount(self.injections.bus, self.consumed_mw, len(self.buses)).astype(float)
+
+    @cached_property
+    def station_of(self) -> Ints:
+        """By device: a number for where it stands. Buses that couplers can join are one station."""
+        station = components(len(self.buses), self.branches.ends[self.branches.table == "switch"])
+        found, (device, branch, end) = np.zeros(len(self.devices), np.int64), self.devices.cuts.T
+        found[device] = station[self.branches.ends[branch, end]]
+        return found
 
     @cached_property
     def customers(self) -> Floats:

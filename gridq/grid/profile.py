@@ -31,6 +31,10 @@ class Periods(ReadOnlyArrays):
     def __len__(self) -> int:
         return len(self.weight)
 
+    def only_checked(self) -> Periods:
+        loads_mva = None if self.loads_mva is None else self.loads_mva[self.checked]
+        return Periods(loads_mva, self.weight[self.checked], self.checked[self.checked])
+
     def also_checking(self, loads_mva: Complexes, in_file_mva: Complexes) -> Periods:
         """With one more, which takes no time."""
         own = in_file_mva[None] if self.loads_mva is None else self.loads_mva

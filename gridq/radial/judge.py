@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from heapq import nsmallest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from gridq.powerflow.choice import affordable_flows
 from gridq.powerflow.protocol import Flows, PowerFlow, Status
 from gridq.powerflow.violations import excesses, worst_excess
 from gridq.radial.objective import Objective
-from gridq.support.arrays import Bools
+from gridq.support.arrays import Bools, Floats
 from gridq.support.clock import Deadline
 from gridq.switching.operable import Switching
 from gridq.switching.ordering import Orders
@@ -29,7 +31,9 @@ class Score(NamedTuple):
     violation: float  # the worst, relative to its limit; infinite without a power flow
     all_violations: float  # their sum, in a restoration: no load is picked up at the price of a lesser violation
     dark_mw: float
+    exposed: float  # how many faults could not be restored; 0 until a search for secure plans has counted them
     actions: float  # 0 unless the fewest are sought
+    stations: float  # that crews must visit; likewise, and only where some switches are remote
     aim: float  # the value of the objective; 0 if there is none but the losses
     cost_kw: float
     loss_kw: float  # the mean over the periods
@@ -41,7 +45,7 @@ class Score(NamedTuple):
 
     @property
     def before_losses(self) -> tuple[float, ...]:
-        return *self.supply, self.actions, self.aim
+        return *self.supply, self.exposed, self.actions, self.stations, self.aim
 
 
 UNUSABLE = Score(*[np.inf] * len(Score._fields))
@@ -69,6 +73,24 @@ class Judge:
     @property
     def grid(self) -> Grid:
         return self.switching.grid
+
+    @cached_property
+    def worth_mw(self) -> Floats:
+        """By bus: its load, weighted so that a hundredth of the least load outweighs all of a lower priority."""
+        injections, grid = self.grid.injections, self.grid
+        drawn_mw = grid.consumed_mw * self.restorable[injections.bus]
+        weight, below_mw = np.ones(len(drawn_mw)), 0.0
+        for level in np.unique(injections.priority[drawn_mw > 0]):
+            own = (injections.priority == level) & (drawn_mw > 0)
+            weight[own] = 2 ** np.ceil(np.log2(max(1, 100 * below_mw / drawn_mw[own].min())))
+            below_mw += float(weight[own] @ drawn_mw[own])
+        return np.bincount(injections.bus, weight * grid.consumed_mw, len(grid.buses)).astype(float)
+
+    def best_met(self, most: int) -> list[Bools]:
+        """Of the states that it has scored."""
+        keys = nsmallest(most, self._scores, key=self._scores.__getitem__)
+        states = (np.unpackbits(np.frombuffer(key, np.uint8), count=len(self.grid.devices)) > 0 for key in keys)
+        return [state for key, state in zip(keys, states, strict=True) if self._scores[key] is not UNUSABLE]
 
     def cost_kw(self, loss_kw: Any, states: Bools) -> Any:
         """With the price of the actions. Even without one, of two equal plans the shorter wins."""
@@ -159,12 +181,14 @@ class Judge:
             excess = sum(np.maximum(excess, 0).sum(axis=1) for excess in excesses(self.grid, self.limits, flows))
             total = np.reshape(excess, shape)[:, checked].sum(axis=1) * (worst > 0)
             dark = ~flows.supplied[:: len(self.periods)] & self.restorable
-            dark_mw = dark @ (self.grid.load_mw + DARK_BUS_MW * (not self.by_actions))
+            dark_mw = dark @ (self.worth_mw + DARK_BUS_MW * (not self.by_actions))
         cost_kw = self.cost_kw(loss_kw, states)
         aim = np.zeros(len(states))
         if self.objective:
             aim = self.objective.rounded(self.objective.values(states, flows, self.periods))
         supply = self.limits.rounded(worst), total.round(5), dark_mw.round(8)
         actions = self.switching.actions(states) * self.by_actions
-        rows = np.column_stack([*supply, actions, aim, cost_kw.round(9), loss_kw])
+        stations = self.switching.stations(states) if self.by_actions else np.zeros(len(states))
+        cost_kw, stations = cost_kw * (1 + 1e-5 * stations), stations * self.grid.devices.remote.any()
+        rows = np.column_stack([*supply, np.zeros(len(states)), actions, stations, aim, cost_kw.round(9), loss_kw])
         return [Score(*row) if np.isfinite(row[-1]) else UNUSABLE for row in rows.tolist()]

@@ -35,17 +35,26 @@ def neighbours(problem: Problem, state: Bools, ties: list[int], every: bool) -> 
 
 
 def spread(
-    problem: Problem, starts: list[Bools], deadline: Deadline, may_move: MayMove | None = None
+    problem: Problem,
+    starts: list[Bools],
+    deadline: Deadline,
+    may_move: MayMove | None = None,
+    exposed: Callable[[Bools], float] | None = None,
 ) -> tuple[Bools, bool]:
     """Try all the neighbours of the best state that has not had its turn. On a small grid that meets every state.
 
-    Returns the best, and whether it did. A move is put to `may_move` only when the state that it leads to is next.
+    Returns the best, and whether it did. A move is put to `may_move` only when the state that it leads to is next,
+    and so is the question how `exposed` that state is.
     """
     judge, network, ticket = problem.judge, problem.network, count()
     budget = patience = min(_PATIENCE, 10 * judge.batch_size)
     met, done, trees = set[bytes](), set[bytes](), set[bytes]()
     waiting: list[tuple[bool, Score, int, Bools, Bools | None]] = []
-    best, new, last, work = judge.ranked(starts)[0], starts, None, 0
+
+    def in_full(state: Bools) -> Score:
+        return judge.score(state)._replace(exposed=exposed(state)) if exposed else judge.score(state)
+
+    best, new, last, work = min(starts, key=in_full), starts, None, 0
     while True:
         fresh = [each for each in new if each.tobytes() not in (done if may_move else met) and judge.may_take(each)]
         met.update(each.tobytes() for each in fresh)
@@ -57,7 +66,12 @@ def spread(
         new, tree = [], network.closed(state).tobytes()
         if state.tobytes() in done:
             continue
-        if not late and tree in trees and score > judge.score(best):
+        if exposed and deadline.expired():
+            return best, False
+        if (full := in_full(state)) > score:
+            heapq.heappush(waiting, (late, full, next(ticket), state, source))
+            continue
+        if not late and tree in trees and score > in_full(best):
             # A tree that has had a turn, with its lines open at other ends, goes to the back.
             heapq.heappush(waiting, (True, score, next(ticket), state, source))
             continue
@@ -65,9 +79,9 @@ def spread(
             return best, False
         if may_move and source is not None and not may_move(source, state):
             continue
-        if score.before_losses < judge.score(best).before_losses or (may_move and score < judge.score(best)):
+        if score.before_losses < in_full(best).before_losses or ((may_move or exposed) and score < in_full(best)):
             budget = min(len(met) + patience, 4 * patience)
-        best, last, ties = judge.ranked([best, state])[0], state, ties_of(problem, state)
+        best, last, ties = min(best, state, key=in_full), state, ties_of(problem, state)
         if len(met) + 10 * len(ties) > budget or deadline.expired():
             return best, False
         done.add(state.tobytes())

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridq.radial.by_actions.loops import closed_loops, ways_to_open
-from gridq.radial.nearby import spread
+from gridq.radial.nearby import MayMove, spread
 from gridq.radial.problem import Problem, make_problem
 from gridq.radial.solvers.anneal import best_state
 from gridq.radial.steps import Steps, checked_order
@@ -46,6 +46,12 @@ def safest_state(
             break
     if not safe:
         return None
+    return spread(problem, safe, deadline, safe_moves(problem))[0]
+
+
+def safe_moves(problem: Problem) -> MayMove:
+    """For a search from states whose orders are known. It remembers an order to each state that it allows."""
+    judge, orders = problem.judge, problem.judge.orders
 
     def may_move(state: Bools, other: Bools) -> bool:
         if (move := orders.search(state, other, brief=True).order) is None:
@@ -58,7 +64,7 @@ def safest_state(
             orders.remember(other, order)
         return order is not None
 
-    return spread(problem, safe, deadline, may_move)[0]
+    return may_move
 
 
 def _spanning(problem: Problem, forest: Bools) -> Bools:
@@ -73,7 +79,7 @@ def _begun(problem: Problem, unsafe: Steps) -> list[Bools]:
         state = switching.base ^ (np.bincount(np.array(order, int), minlength=len(switching.base)) % 2 > 0)
         moved = (judge.grid.conducting(state) != switching.conducting)[switching.branch_of]
         state = np.where(moved, state, switching.base)
-        if network.tree(network.closed(state)).reached.all():
+        if (closed := network.closed(state)).sum() == problem.start.sum() and network.tree(closed).reached.all():
             orders[state.tobytes()] = state, tuple(each for each in order if moved[each])
     found = []
     for state in judge.ranked([state for state, _ in orders.values()])[:_MOST_BEGINNINGS]:

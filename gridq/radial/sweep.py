@@ -82,7 +82,7 @@ def sweep_arrays(network: Network, judge: Judge, reference: Bools) -> SweepArray
     terminal = np.zeros(network.ends.shape, complex)
     terminal[real] = branches.shunt_pu[network.branch[real]]
     terminal[:, 0] /= network.ratio**2
-    load_mw = np.where(judge.restorable, judge.grid.load_mw + DARK_BUS_MW, np.inf)
+    load_mw = np.where(judge.restorable, judge.worth_mw + DARK_BUS_MW, np.inf)
     return SweepArrays(
         network.ends,
         *incidence(network.nodes, network.ends),

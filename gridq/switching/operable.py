@@ -118,6 +118,12 @@ class Switching(ReadOnlyArrays):
     def actions(self, states: Bools) -> Ints:
         return (states != self.base).sum(axis=-1)
 
+    def stations(self, states: Bools) -> Ints:
+        """For each, how many a crew must visit on the way from the grid as given."""
+        devices = self.grid.devices
+        manual = (states != devices.closed) & ~devices.remote & (devices.is_switch | self.operable)
+        return np.array([len(set(self.grid.station_of[row].tolist())) for row in manual])
+
 
 def resolve_mode(grid: Grid, mode: str) -> str:
     if mode != "auto":

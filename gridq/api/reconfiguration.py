@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, Literal, TypeVar, Unpack, overload
 
@@ -22,24 +21,18 @@ from gridq.api.options.shared import Elements
 from gridq.errors import InputError
 from gridq.formats.read import Case
 from gridq.quantum.result import DryRun
-from gridq.radial.objective import Loading, Objective
 from gridq.radial.study import Study
-from gridq.studies.reconfigure import pipeline
 from gridq.studies.reconfigure.inspection import inspect_study
-from gridq.studies.reconfigure.request import Request
+from gridq.studies.reconfigure.request import Prices, Request
 from gridq.studies.reconfigure.result import Inspection, Plan
-from gridq.studies.reliability.objective import EnergyNotSupplied
 from gridq.studies.restore.each_outage import each_outage as outage_table
 from gridq.studies.restore.pipeline import plan_after
 from gridq.studies.restore.request import Request as RestoreRequest
 from gridq.studies.restore.result import OutageTable
+from gridq.studies.security import pipeline
 from gridq.switching.request import Request as SwitchingRequest
 
 R = TypeVar("R", bound=SwitchingRequest)
-_OBJECTIVES: dict[str, Callable[[Study], Objective]] = {
-    "loading": lambda study: Loading(study.grid),
-    "ens": EnergyNotSupplied,
-}
 
 
 def as_request(options: dict[str, Any], kind: type[R]) -> R:
@@ -49,6 +42,7 @@ def as_request(options: dict[str, Any], kind: type[R]) -> R:
     if not isinstance(options.get("profile"), pd.DataFrame):
         options["profile"] = as_path("profile", options.get("profile"))
     own = grouped(options)
+    own["prices"] = Prices(**{each.name: own[each.name] for each in fields(Prices) if each.name in own})
     return kind(**{each.name: own[each.name] for each in fields(kind) if each.name in own})
 
 
@@ -100,9 +94,9 @@ def reconfigure(
         )
         request = as_request({**options, "dry_run": dry_run}, Request)
         if not (after.outage or each_outage):
-            return pipeline.reconfigure(net_or_path, request, _OBJECTIVES.get(request.objective))
-        if request.objective != "loss":
-            own = f"--objective {request.objective}"
+            return pipeline.reconfigure(net_or_path, request)
+        if request.objective != "loss" or request.secure is not None or request.prices.any:
+            own = f"--objective {request.objective}" if request.objective != "loss" else "--secure, like prices,"
             raise InputError(f"{own} is for the intact grid, so it cannot be used with --outage or --each-outage")
         return (outage_table if each_outage else plan_after)(net_or_path, after)
 

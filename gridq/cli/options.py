@@ -19,6 +19,7 @@ GROUPS = {
     "The grid": "--data --load-scale --generation-scale",
     "Switches": "--switchable --lock --remote-only --max-actions --action-cost",
     "Steps": "--steps --at --from --until --cold-load --generation-stays",
+    "Security and cost": "--secure --no-impact --loss-price --interruption-price --action-price --years",
     "Limits": "--vmin --vmax --max-loading --min-fault-ka --max-fault-ka --rating --no-limits",
     "Power flow": "--model --run-controllers --q-limits",
     "Failure data": "--switching-hours --line-failures --line-repair-hours --trafo-failures --trafo-repair-hours "

@@ -9,6 +9,7 @@ from gridq.grid.limits import Limits
 from gridq.powerflow.scene import Scene
 from gridq.radial.result import Distribution
 from gridq.report.svg import AFTER, ALARM, BEFORE, Chart
+from gridq.studies.reconfigure.result import Plan
 from gridq.support.arrays import Floats
 
 
@@ -64,6 +65,20 @@ def loadings(scene: Scene) -> Markup:
     starts = np.unique(np.linspace(0, rated.sum(), 400).astype(int))
     for curve, colour in zip(curves, (BEFORE, AFTER), strict=True):
         chart.steps(starts, curve[starts[:-1]], colour)
+    return chart.draw()
+
+
+def trade_off(plan: Plan) -> Markup:
+    """Losses against energy not supplied. The first two points are the grid as given and the plan."""
+    if plan.impact is None or not len(points := np.array(plan.impact._met)) or not np.isfinite(points).all():
+        return Markup()
+    low, high = points.min(axis=0), points.max(axis=0)
+    pad = 0.05 * (high - low) + 1e-3 * high
+    x, y = zip(low - pad, high + pad, strict=True)
+    chart = Chart(x, y, "losses, kW", "energy not supplied, MWh a year")
+    chart.dots(points[2:], "#e08214", 2.5)
+    chart.dots(points[:1], BEFORE, 6, "as given")
+    chart.dots(points[1:2], AFTER, 6, "this plan")
     return chart.draw()
 
 

@@ -5,10 +5,17 @@ from __future__ import annotations
 from gridq.report.format import number
 from gridq.studies.reconfigure.result import Aim, Plan
 
-LABELS = {"loading": "highest loading", "ens": "energy not supplied"}
+LABELS = {
+    "loading": "highest loading",
+    "ens": "energy not supplied",
+    "security": "number of unrestorable faults",
+    "cost": "cost",
+}
 
 
 def amount(aim: Aim, value: float | None) -> str:
+    if aim.name in ("security", "cost"):
+        return number(value, 0)
     return number(value, 2, "%") if aim.unit == "%" else number(value, 4, f" {aim.unit}")
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridq.report import objective, work
+from gridq.report import impact, objective, work
 from gridq.report.format import Rows, count, limits_line, lines, number, qualified, table
 from gridq.report.order import (
     Breakers,
@@ -50,7 +50,9 @@ def headline(plan: Plan) -> str:
     else:
         outcome = actions
     nothing = plan.status == "partly_restored" and plan.restoration and not plan.restoration.restored_mw
-    return qualified(f"{'not restored' if nothing else plan.status.replace('_', ' ')}: {outcome}", plan.caveats)
+    return qualified(
+        f"{'not restored' if nothing else plan.status.replace('_', ' ')}: {outcome}", plan.caveats
+    ) + impact.worsening(plan)
 
 
 def plan_sheet(plan: Plan) -> list[Line]:
@@ -163,6 +165,12 @@ def text(plan: Plan) -> str:
         [*table(figure_rows(plan, bool(plan.restoration)), "<>><"), f"  {limits_line(plan.limits)}"],
         restored_lines(plan) + trouble_lines(plan, _MOST_LISTED),
         order_lines(plan_sheet(plan), plan.period),
+        [
+            *(table(rows, "<>>") if (rows := impact.impact_rows(plan)) else []),
+            *(f"  {each}" for each in impact.impact_lines(plan, _MOST_LISTED)),
+        ]
+        if plan.actions
+        else [],
         work.lock_lines(plan),
         order_lines(_way_back(plan), None, "The way back"),
         work.meanwhile_lines(plan, _MOST_LISTED),
@@ -188,6 +196,9 @@ def html(plan: Plan) -> str:
         plan_sheet(plan),
         bool(plan.restoration),
         stop=restored_lines(plan) + stop_lines(plan) + work.lock_lines(plan),
+        impact=impact.impact_rows(plan),
+        impact_notes=impact.impact_lines(plan, 200),
+        trade_off=charts.trade_off(plan),
         way_back=_way_back(plan),
         meanwhile=work.meanwhile_lines(plan, 200),
         savings=saving_rows(plan),

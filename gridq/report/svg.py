@@ -59,6 +59,10 @@ class Chart:
     def lines(self, pairs: Floats, colour: str, kind: str = "line") -> None:
         self.parts.append(path(segments(self.place(pairs)), colour, kind))
 
+    def dots(self, points: Floats, colour: str, radius: float, title: str = "") -> None:
+        dot = Markup('<circle cx="{:.1f}" cy="{:.1f}" r="{}" fill="{}"><title>{}</title></circle>')
+        self.parts += [dot.format(x, y, radius, colour, title) for x, y in self.place(points).tolist()]
+
     def steps(self, edges: Floats, heights: Floats, colour: str) -> None:
         corners = np.column_stack([np.repeat(edges, 2), np.concatenate([[0], np.repeat(heights, 2), [0]])])
         points = " ".join(f"{x:.1f},{y:.1f}" for x, y in self.place(corners))

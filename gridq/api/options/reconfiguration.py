@@ -21,7 +21,7 @@ from gridq.grid.physics import MODELS, Physics
 from gridq.quantum.settings import QuantumSettings
 from gridq.radial.request import METHODS
 from gridq.radial.scheme import ENCODINGS, MIXERS, STARTS
-from gridq.studies.reconfigure.request import OBJECTIVES, Request
+from gridq.studies.reconfigure.request import OBJECTIVES, Prices, Request
 from gridq.studies.restore.request import Request as RestoreRequest
 from gridq.switching.request import STEPS, SWITCHABLE
 
@@ -90,10 +90,18 @@ class Aim(TypedDict, total=False):
     objective: Annotated[
         str,
         Option(
-            "The least loss, the least highest loading, or the least energy not supplied. Losses break ties.",
+            "The least loss, highest loading, energy not supplied, number of unrestorable faults, or cost. "
+            "Losses break ties.",
             choices=OBJECTIVES,
         ),
     ]
+    secure: Annotated[int | None, Option("Keep every fault restorable that K actions restore today.", "K")]
+    remote_only: Annotated[bool, Option("With --secure: restorable by remote switches alone.")]
+    no_impact: Annotated[bool, Option("Leave out the plan's impact on reliability and security.")]
+    loss_price: Annotated[float, Option("The price of a MWh of losses.", "PRICE")]
+    interruption_price: Annotated[float, Option("The price of a MWh that is not supplied.", "PRICE")]
+    action_price: Annotated[float, Option("The price of an action.", "PRICE")]
+    years: Annotated[float, Option("How long the plan is to stand, for its cost.", "N")]
 
 
 class Circuit(TypedDict, total=False):
@@ -148,6 +156,6 @@ class RestoreOptions(PlanOptions, Remote, Level, total=False): ...
 
 INSPECT = keywords(InspectOptions, Request, Physics)
 RECONFIGURE = keywords(
-    ReconfigureOptions, EachOutage, Dry, Request, RestoreRequest, Assumptions, Physics, QuantumSettings
+    ReconfigureOptions, EachOutage, Dry, Request, RestoreRequest, Prices, Assumptions, Physics, QuantumSettings
 )
 RESTORE = keywords(RestoreOptions, RestoreSearch, EachOutage, Dry, RestoreRequest, Physics, QuantumSettings)

@@ -10,7 +10,7 @@ NONE, STRAINED, ALL = range(3)  # which transfers and sheddings to list
 
 
 @kernel()
-def _list_moves(net: SweepArrays, free: Bools, closed: Bools, reach: int, tree: Scratch) -> Ints:
+def list_moves(net: SweepArrays, free: Bools, closed: Bools, reach: int, tree: Scratch) -> Ints:
     """Rows of (edge to close, edge to open), with -1 for none: pick up dead load, transfer load, or shed restored load.
 
     STRAINED keeps to moves that change the flow on the way from a source to a violation.
@@ -63,7 +63,7 @@ def new_moves(
         own = 0
         for edge in range(trees.shape[1]):
             own ^= tags[edge] * trees[done, edge]
-        for closes, opens in _list_moves(net, free[done], trees[done], reach[done], scratch):
+        for closes, opens in list_moves(net, free[done], trees[done], reach[done], scratch):
             key = own ^ tags[closes] ^ tags[opens]
             if key not in met:
                 met.add(key)

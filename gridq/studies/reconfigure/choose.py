@@ -26,6 +26,11 @@ class Choice:
         return self.problem
 
     @property
+    def met(self) -> list[Bools]:
+        """Good states that a judge other than the problem's has met."""
+        return []
+
+    @property
     def failure(self) -> str | None:
         return next((each.answer.failure for each in self.attempts if each.answer.failure), None)
 

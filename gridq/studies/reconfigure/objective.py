@@ -20,6 +20,7 @@ from gridq.support import clock
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
 from gridq.support.progress import until
+from gridq.support.results import known
 from gridq.switching.figures import Checker
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,11 @@ class AimedChoice(Choice):
     objective: Objective
     least_loss: Bools
     exhaustive: bool  # every radial state was tried
+    good: list[Bools]
+
+    @property
+    def met(self) -> list[Bools]:
+        return self.good
 
     @property
     def aimed(self) -> Problem:
@@ -54,7 +60,9 @@ def choose_for(objective: Objective, study: Study, scope: Scope, check: Checker,
     problem.judge.failures |= judge.failures
     attempt = Attempt("anneal", Answer(best), clock.now() - started, deadline.cut)
     least_loss = problem.judge.ranked([least_loss, best])[0]
-    return AimedChoice(problem, [attempt], best, objective, least_loss, exhaustive and best is found)
+    return AimedChoice(
+        problem, [attempt], best, objective, least_loss, exhaustive and best is found, judge.best_met(60)
+    )
 
 
 def with_aim(plan: Plan, choice: AimedChoice, check: Checker) -> Plan:
@@ -62,8 +70,10 @@ def with_aim(plan: Plan, choice: AimedChoice, check: Checker) -> Plan:
     objective = choice.objective
 
     def value(state: Bools) -> float | None:
-        values = objective.without_flows(state[None])
-        return check(state).figures.max_loading_percent if values is None else float(values[0])
+        if isinstance(objective, Loading):
+            return check(state).figures.max_loading_percent
+        judge = choice.problem.judge
+        return known(objective.values(state[None], judge.flows(state), judge.periods)[0])
 
     own_kw, least_kw = (check(state).mean_loss_kw for state in (choice.state, choice.least_loss))
     aim = Aim(
@@ -74,7 +84,7 @@ def with_aim(plan: Plan, choice: AimedChoice, check: Checker) -> Plan:
         at_least_loss=value(choice.least_loss),
         least_loss_kw=least_kw,
         extra_loss_kw=None if own_kw is None or least_kw is None else own_kw - least_kw,
-        proved=choice.exhaustive and plan.forgone is None,
+        proved=choice.exhaustive and len(choice.attempts) == 1,
     )
     warnings = [*objective.warnings, *(_beyond_reach(choice) if isinstance(objective, Loading) else ())]
     return replace(

@@ -1,4 +1,4 @@
-"""A reconfiguration, stage by stage: read, model, search, choose, order, state."""
+"""The stages between a study and its plan: model, search, choose and order."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from gridq.formats.read import Case
 from gridq.quantum.result import DryRun
 from gridq.radial.objective import Objective
 from gridq.radial.problem import Problem, Scope, affordable
@@ -15,11 +14,9 @@ from gridq.radial.solvers import needs
 from gridq.radial.solvers.search import search, solver_rng
 from gridq.radial.study import Study
 from gridq.studies.reconfigure.choose import Choice, choose
-from gridq.studies.reconfigure.objective import AimedChoice, choose_for, with_aim
-from gridq.studies.reconfigure.request import Request
-from gridq.studies.reconfigure.result import Plan
-from gridq.studies.reconfigure.safe_choice import SEARCH_SHARE, made_safe
-from gridq.studies.reconfigure.statement import require_solved, state_plan
+from gridq.studies.reconfigure.objective import choose_for
+from gridq.studies.reconfigure.safe_choice import SEARCH_SHARE, Ordered, made_safe
+from gridq.studies.reconfigure.statement import require_solved
 from gridq.studies.reconfigure.warnings import grid_warnings
 from gridq.support.clock import Deadline
 from gridq.switching.figures import Checker
@@ -30,23 +27,17 @@ S = TypeVar("S", bound=Scope)
 _MOST_PROFILE_ROUNDS = 4
 
 
-def reconfigure(case: Case, request: Request, objective: Callable[[Study], Objective] | None = None) -> Plan | DryRun:
-    study = Study(case, request)  # read
+def intact_scope(study: Study, critical: tuple[int, ...] = ()) -> Scope:
+    return Scope(affordable(study.intact_problem(critical)))
 
-    def model(critical: tuple[int, ...] = ()) -> Scope:
-        return Scope(affordable(study.intact_problem(critical)))
 
-    if request.quantum.dry_run:
-        return dry_run(study, model().problem)
-    pick = partial(choose_for, objective(study)) if objective else search_and_choose
-    check, deadline = Checker(study, study.exact), Deadline.after(request.time_limit)
-    searching = deadline.share(1 if request.steps == "warn" else SEARCH_SHARE)
-    _, choice = best_choice(study, model, check, searching, pick)  # model, search, choose
+def best_order(study: Study, objective: Objective | None, check: Checker, deadline: Deadline) -> Ordered:
+    pick = partial(choose_for, objective) if objective else search_and_choose
+    searching = deadline.share(1 if study.request.steps == "warn" else SEARCH_SHARE)
+    _, choice = best_choice(study, partial(intact_scope, study), check, searching, pick)
     require_solved(study.grid, check(choice.state))
     log.info("ordering and checking the actions")
-    ordered = made_safe(study, choice, check, deadline)  # order
-    plan = state_plan(study, ordered, check, deadline.cut)  # state
-    return with_aim(plan, ordered.choice, check) if isinstance(ordered.choice, AimedChoice) else plan
+    return made_safe(study, choice, check, deadline)
 
 
 def search_and_choose(study: Study, scope: Scope, check: Checker, deadline: Deadline) -> Choice:

@@ -8,21 +8,44 @@ from gridq.errors import InputError
 from gridq.grid.failures import Assumptions
 from gridq.quantum.settings import QuantumSettings
 from gridq.radial import request
-from gridq.support.options import flag, require_choice
+from gridq.support.options import require_choice, require_given, require_positive, require_whole
 
-OBJECTIVES = ("loss", "loading", "ens")
+OBJECTIVES = ("loss", "loading", "ens", "security", "cost")
+
+
+@dataclass(frozen=True)
+class Prices:
+    loss_price: float = 0.0  # a MWh
+    interruption_price: float = 0.0  # a MWh not supplied
+    action_price: float = 0.0
+    years: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_given(self, *asdict(self))
+        for name, value in asdict(self).items():
+            if value != 0 or name == "years":
+                require_positive(name, value)
+
+    @property
+    def any(self) -> bool:
+        return bool(self.loss_price or self.interruption_price or self.action_price)
 
 
 @dataclass(frozen=True)
 class Request(request.Request):
     objective: str = OBJECTIVES[0]
     assumptions: Assumptions = field(default_factory=Assumptions)
+    secure: int | None = None
+    no_impact: bool = False
+    prices: Prices = field(default_factory=Prices)
 
     def __post_init__(self) -> None:
         require_choice("objective", self.objective or "", OBJECTIVES)
-        for name, value in asdict(self.assumptions).items():
-            if self.objective != "ens" and value != getattr(Assumptions, name):
-                raise InputError(f"{flag(name)} needs --objective ens")
+        require_whole("secure", self.secure, 0, 50)
+        if self.objective == "cost" and not (self.prices.loss_price or self.prices.interruption_price):
+            raise InputError("--objective cost needs --loss-price or --interruption-price, each for a MWh")
+        if self.remote_only and self.secure is None and self.objective != "security":
+            raise InputError("--remote-only says how faults are restored, so it needs --secure or --objective security")
         if self.objective != "loss":
             own = f"--objective {self.objective}"
             if self.action_cost:

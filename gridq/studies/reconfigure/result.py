@@ -41,7 +41,7 @@ class Proof:
 class Aim:
     """An objective other than losses. With a profile, the losses are means."""
 
-    name: str  # "loading" or "ens"
+    name: str  # "loading", "ens", "security" or "cost"
     unit: str
     before: float | None
     after: float | None
@@ -119,6 +119,33 @@ class Unrestorable:
 
 
 @dataclass(frozen=True)
+class Standing:
+    """Of one state. None is not known."""
+
+    saifi: float | None = None
+    saidi_hours: float | None = None
+    ens_mwh: float | None = None  # with ratings ignored
+    unrestorable: int | None = None
+    restorable_remotely_mw: float | None = None  # summed over the faults
+    min_fault_ka: float | None = None
+    max_fault_ka: float | None = None
+    cost: float | None = None
+
+
+@dataclass(frozen=True)
+class Impact:
+    actions: int  # that a restoration may take
+    newly_unrestorable: tuple[str, ...] | None
+    before: Standing
+    after: Standing
+    security_cost_kw: float | None = None  # in losses, beside the plan without --secure
+    years: float | None = None  # that a cost covers
+    payback_years: float | None = None
+    notes: tuple[str, ...] = ()
+    _met: tuple[tuple[float, float], ...] = field(default=(), repr=False, compare=False)  # losses, and energies
+
+
+@dataclass(frozen=True)
 class Plan(Result):
     kind: ClassVar[str] = "reconfiguration"
     tables: ClassVar = {
@@ -160,6 +187,7 @@ class Plan(Result):
     period: str | None = None  # of the profile, in which the steps are checked
     assumed_breakers: tuple[str, ...] = ()
     forgone: Forgone | None = None
+    impact: Impact | None = None
     work: tuple[str, ...] = ()
     return_actions: tuple[Action, ...] = ()
     isolation_points: tuple[str, ...] = ()

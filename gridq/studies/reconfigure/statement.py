@@ -16,7 +16,7 @@ from gridq.radial.problem import Attempt
 from gridq.radial.study import Study as RadialStudy
 from gridq.studies.reconfigure.choose import Choice
 from gridq.studies.reconfigure.result import DarkBus, Plan, SolverRun
-from gridq.studies.reconfigure.safe_choice import SOLVER, Ordered
+from gridq.studies.reconfigure.safe_choice import Ordered
 from gridq.studies.reconfigure.verdicts import feasibility_of, proof_of, status_of, worthwhile_actions
 from gridq.studies.reconfigure.warnings import grid_warnings, step_caveats
 from gridq.support.arrays import Bools, Texts
@@ -129,7 +129,7 @@ def _plan_warnings(study: RadialStudy, choice: Choice, actions: tuple[Action, ..
     for other in (each.answer.state for each in choice.attempts if not each.competes and each.name == "mip"):
         if (
             other is not None
-            and choice.attempts[-1].name != SOLVER
+            and choice.attempts[-1].name == "mip"
             and _clearly_better(choice.problem.judge, check, other, choice.state)
         ):
             method = study.request.method

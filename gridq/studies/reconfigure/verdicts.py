@@ -66,6 +66,8 @@ def proof_of(choice: Choice, found: Checked, study: Study, warnings: list[str]) 
         notes.append("Both figures are means over the profile.")
     if judge.restorable.any():
         notes.append("It holds for plans that supply the same buses.")
+    if choice.attempts[-1].name == "secure":
+        notes.append("The bound covers plans that are not secure too, so the gap includes what security costs.")
     if choice.attempts[-1].name == SOLVER:
         notes.append("The bound covers radial plans with unsafe steps too, so the gap includes what safe steps cost.")
     lower_kw = max(0.0, min(lower_kw, value_kw))

@@ -1,0 +1,1 @@
+"""What a plan does to the security of supply, and plans that keep it."""

@@ -53,19 +53,20 @@ class Security:
         """About how many steps of a sweep one state takes."""
         return len(np.unique(self._section[~self._hopeless])) * len(self.grid.buses) * len(self.study.periods())
 
-    def likely_unrestorable(self, state: Bools) -> Ints:
+    def likely_unrestorable(self, state: Bools, but: Ints) -> Ints:
         """By the sweep alone, which overlooks unsafe steps. Where it cannot tell, a fault counts as restorable."""
-        return self.faults[state[self.faults] & (self._hopeless | (self._verdicts(state) == NO))]
+        asked = state[self.faults] & np.isin(self.faults, but, invert=True)
+        return self.faults[asked & (self._hopeless | (self._verdicts(state, asked) == NO))]
 
-    def _verdicts(self, state: Bools) -> Ints:
-        asked = state[self.faults] & ~self._hopeless & ~self._several
+    def _verdicts(self, state: Bools, asked: Bools) -> Ints:
+        asked = asked & ~self._hopeless & ~self._several
         return np.where(asked, self._model.verdicts(state, np.unique(self._section[asked]))[self._section], -1)
 
     def unrestorable(self, state: Bools, deadline: Deadline) -> Ints:
         """Raises an OutOfTimeError if time runs out first."""
         if state.tobytes() in self._known:
             return self._known[state.tobytes()]
-        verdict, failing = self._verdicts(state), self._hopeless.copy()
+        verdict, failing = self._verdicts(state, state[self.faults]), self._hopeless.copy()
         doubtful = state[self.faults] & ~failing
         if self._model.exact:
             failing |= verdict == NO

@@ -18,6 +18,7 @@ from gridq.studies.security.cost import yearly_cost
 from gridq.studies.security.faults import Security
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline, OutOfTimeError
+from gridq.support.results import known
 from gridq.switching.figures import Figures
 from gridq.switching.study import Study
 
@@ -46,7 +47,7 @@ def impact_of(
     exposure = exposure_of(study, assumptions)
     before, after = (_standing(study, exposure, state) for state in states)
     if exposure and (assumed := briefs(exposure.data.warnings)):
-        notes.append(f"The indices ignore ratings, and are {', '.join(assumed)}.")
+        notes.append(f"The indices are {', '.join(assumed)}, and ignore ratings.")
     newly: tuple[str, ...] | None = None
     if always or security.work <= _MOST_WORK * (1 if study.fast.on_arrays else 0.02):
         with suppress(OutOfTimeError):
@@ -69,6 +70,9 @@ def _standing(study: Study, exposure: Exposure | None, state: Bools) -> Standing
     if exposure:
         indices = indices_of(load_rows(exposure.switched(state), None))
         found = Standing(indices.saifi, indices.saidi_hours, indices.ens_mwh)
+    if (fault_ka := study.fault_ka(state)) is not None:
+        least, greatest = (each[study.grid.buses.table == "bus"] for each in fault_ka)
+        found = replace(found, min_fault_ka=known(np.fmin.reduce(least)), max_fault_ka=known(np.fmax.reduce(greatest)))
     return found
 
 

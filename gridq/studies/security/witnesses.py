@@ -60,7 +60,7 @@ def search(faults: Faults, section: int, closed: Bools, wanted: int, scratch: Sc
             verdict = YES if worst == 0 or verdict == YES else NEAR
             found.append(row)
         left = faults.most_actions - spent[row]
-        if left <= 0:
+        if left <= (worst > 2 * BAND):  # one more action could only pick up more
             continue
         reach = faults.reach if (worst > 0 or dark_mw == 0) and left > 1 else NONE
         for closes, opens in list_moves(net, free & (trees[row] == start), trees[row], reach, scratch):

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridq.errors import InputError
 from gridq.grid.caveats import briefs
 from gridq.grid.failures import Assumptions
 from gridq.studies.reconfigure.request import Prices
@@ -26,11 +27,16 @@ _MOST_WORK = 2_000_000  # steps of a sweep; on a larger grid, faults are counted
 _TOO_LARGE = "gridq restore --max-actions {} on the grid as given and as saved counts them."
 
 
-def exposure_of(study: Study, assumptions: Assumptions) -> Exposure | None:
-    """None for a three-phase feeder, whose reliability is that of its balanced model."""
+def exposure_of(study: Study, assumptions: Assumptions, notes: list[str]) -> Exposure | None:
+    """Faulty failure data cost a plan only its indices."""
     if study.grid.has_banks:
+        notes.append("gridq reliability gives the indices of a three-phase feeder, from its balanced model.")
         return None
-    return Exposure(study.gear, read_data(study.opened.net, study.grid, assumptions), study.grid.devices.closed)
+    try:
+        return Exposure(study.gear, read_data(study.opened.net, study.grid, assumptions), study.grid.devices.closed)
+    except InputError as error:
+        notes.append(f"There are no reliability indices: {error}.")
+        return None
 
 
 def impact_of(
@@ -44,7 +50,7 @@ def impact_of(
 ) -> Impact:
     """The faults are counted if that fits the time, and on a large grid only with `always`."""
     states, notes = (plan._scene.before.state, plan._scene.after.state), list[str]()
-    exposure = exposure_of(study, assumptions)
+    exposure = exposure_of(study, assumptions, notes)
     before, after = (_standing(study, exposure, state) for state in states)
     if exposure and (assumed := briefs(exposure.data.warnings)):
         notes.append(f"The indices are {', '.join(assumed)}, and ignore ratings.")

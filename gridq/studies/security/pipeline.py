@@ -81,7 +81,7 @@ def reconfigure(case: Case, request: Request) -> Plan | DryRun:
 
 def _trade_off(study: Study[Request], choice: Choice) -> tuple[tuple[float, float], ...]:
     """The mean loss and the energy not supplied as given, of the plan, and of good states that the search met."""
-    if (exposure := exposure_of(study, study.request.assumptions)) is None:
+    if (exposure := exposure_of(study, study.request.assumptions, [])) is None:
         return ()
     judge = choice.problem.judge
     states = [judge.switching.base, choice.state, *judge.best_met(_MOST_PLOTTED), *choice.met]

@@ -19,7 +19,7 @@ from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, Qaoa
 from gridq.quantum.backends.simulator import Control
 from gridq.quantum.dry_run import countable, dry_run_of
 from gridq.quantum.light_cones import LightCones
-from gridq.quantum.qaoa import Qaoa, Quality
+from gridq.quantum.qaoa import Qaoa, Quality, plain_draws
 from gridq.quantum.result import DryRun
 from gridq.quantum.training import grow, ramp, stretched
 from gridq.support.arrays import Floats
@@ -109,6 +109,9 @@ def sample(
     record = _record(encoding, backend, samples, task.angles, int(samples.counts[~kept].sum()), best_cost)
     control = Control(backend).sample([task], record.shots, deadline)[0] if task.angles.size else samples
     record = replace(record, control_value=_value(problem, encoding, control))
+    every = encoding.every_cost if record.layers and record.p_start is not None else None
+    if every is not None and (start := backend.noisy_start(task.ansatz, record.shots, deadline)):
+        record = replace(record, p_start_noisy=Quality.of(every, *encoding.drawn(start)).p_optimal)
     if not kept.any():
         return Answer(None, quantum=record, notes=("No sample was feasible.", *notes, *backend.notes))
     return Answer(encoding.best(samples.bits[kept]), quantum=record, notes=(*notes, *backend.notes))
@@ -129,6 +132,7 @@ def _record(
     if every is not None and encoding.has_solution:
         figures |= asdict(Quality.of(every, *encoding.drawn(samples)))
         figures["p_start"] = Quality.of(every, every, np.abs(encoding.ansatz.qaoa.start) ** 2).p_optimal
+        figures["p_plain_draws"] = plain_draws(figures["p_start"], angles.shape[1])
     return QuantumRun(
         **backend.account(),
         simulation=samples.simulation,
@@ -138,6 +142,7 @@ def _record(
         start_has_circuit=encoding.start_has_circuit,
         layers=angles.shape[1],
         angles=as_angles(angles),
+        angles_from=backend.settings.angles_from(angles.shape[1]),
         shots=int(samples.counts.sum()),
         whole_space=encoding.whole_space,
         windows=1,

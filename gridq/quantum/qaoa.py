@@ -119,6 +119,14 @@ class Quality:
         return cls(float(chance[values <= optimal].sum()), float((every <= optimal).mean()), float(chance @ merit))
 
 
+def plain_draws(p_start: float, layers: int) -> float:
+    """The chance that the optimum is among 2p + 1 classical draws of the start.
+
+    A mixer that reflects about the start runs it, or its inverse, that often in one shot of p layers.
+    """
+    return 1 - (1 - p_start) ** (2 * layers + 1)
+
+
 @kernel(fastmath=True)
 def _phase(state: Complexes, cost: Floats, gamma: float, phases: Complexes) -> None:
     for basis in range(len(state)):

@@ -35,6 +35,9 @@ class Sampling:
     angles: tuple[tuple[float, ...], ...] | None = None
     p_start: float | None = None
     repaired_samples: int = 0
+    angles_from: str | None = field(default=None, compare=False)  # the same angles make the same run
+    p_start_noisy: float | None = None
+    p_plain_draws: float | None = None
 
 
 @dataclass(frozen=True)

@@ -72,6 +72,14 @@ class QuantumSettings:
         """Tells a run from one that would choose its angles in another way."""
         return repr(self.angles) if self.angles else self.train or ""
 
+    def angles_from(self, layers: int, shipped: bool = False) -> str | None:
+        """`shipped` says whether the encoding comes with angles."""
+        if not layers:
+            return None
+        if self.angles or self.trains_on_backend:
+            return "file" if self.angles else "backend"
+        return "shipped" if shipped and not self.train else "instance"
+
     def layers_or(self, usual: int) -> int:
         return len(self.angles[0]) if self.angles else usual if self.layers is None else self.layers
 

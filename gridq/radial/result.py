@@ -45,6 +45,7 @@ class QuantumRun(Sampling):
     control_loss_kw: float | None = None
     p_repaired: float | None = None
     p_random_repaired: float | None = None
+    p_greedy: float | None = None
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,14 @@
 from gridq.quantum.result import Sampling
 from gridq.report.format import count, percent
 
+ANGLES_FROM = {
+    "shipped": "The angles come with gridq, and were trained on other feeders.",
+    "instance": "The angles were trained on this instance by classical simulation. Where that lists every state, "
+    "it already knows the optimum.",
+    "file": "The angles are those that were given.",
+    "backend": "The angles were trained on the backend, from its samples.",
+}
+
 
 def sampled_where(run: Sampling) -> str:
     if run.job_ids is not None:
@@ -37,14 +45,22 @@ def run_lines(run: Sampling, space: str = "", per_state: str = "") -> list[str]:
 
 
 def layers_lines(run: Sampling, control: str) -> list[str]:
-    """One sentence on what the layers added. `control` is what the same shots reach without them."""
+    """What the layers added, and what helped them. `control` is what the same shots reach without them."""
     if not run.layers:
         return ["With no layer, these are samples of the start alone."]
     without = f"without them, the same search with the same shots {control}."
+    angles = [ANGLES_FROM[run.angles_from]] if run.angles_from else []
     if run.p_start is None or run.p_optimal is None:
-        return [f"What the layers added to a shot is not known; {without}"]
-    change = f"from {percent(run.p_start)} to {percent(run.p_optimal)}"
-    return [f"The layers took a shot's chance of being optimal {change}; {without}"]
+        return [f"What the layers added to a shot is not known; {without}", *angles]
+    start = percent(run.p_start)
+    if run.p_start_noisy is not None:
+        start = f"{percent(run.p_start_noisy)} with the same noise ({start} with none)"
+    elif run.device:
+        start += " for a start with no noise"
+    found = [f"The layers took a shot's chance of being optimal from {start} to {percent(run.p_optimal)}; {without}"]
+    if run.p_plain_draws is not None:
+        found.append(f"{2 * run.layers + 1} classical draws of the start reach {percent(run.p_plain_draws)}.")
+    return found + angles
 
 
 def job_lines(run: Sampling) -> list[str]:

@@ -46,6 +46,8 @@ def _quantum_lines(run: QuantumRun) -> list[str]:
             f"Chance of being optimal, within 1 and within 2: {_chances(run.p_top_before)} as drawn, and "
             f"{_chances(run.p_top_after)} repaired. Random strings, repaired: {_chances(run.uniform_p_top_after)}."
         )
+        if run.penalty is None:
+            found.append("As drawn, a string counts by its profit, even if only the repair makes it valid.")
     elif run.p_optimal is not None:
         found.append(
             f"Chance that a shot is optimal: {percent(run.p_optimal)}; a uniform draw: {percent(run.p_uniform)}."

@@ -82,7 +82,13 @@ def quantum_lines(run: QuantumRun, loss_kw: float | None) -> list[str]:
             f"After repair a shot is optimal with {percent(run.p_repaired)}, "
             f"and random bits with {percent(run.p_random_repaired)}."
         )
-    return found + layers_lines(run, _control(run, loss_kw)) + job_lines(run)
+    found += layers_lines(run, _control(run, loss_kw))
+    if run.p_greedy is not None:
+        solved = f"solves {percent(run.p_greedy)} of the windows"
+        if run.windows == 1:
+            solved = "finds the optimum too" if run.p_greedy else "misses the optimum"
+        found.append(f"Taking each move that gains alone, with no sampling, {solved}.")
+    return found + job_lines(run)
 
 
 def verdict_lines(plan: Plan) -> list[str]:

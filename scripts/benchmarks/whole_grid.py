@@ -14,7 +14,7 @@ from common import header, row
 from mixers import NO_HURRY, classical, with_best_draw
 
 import gridq
-from gridq.quantum.qaoa import Quality
+from gridq.quantum.qaoa import Quality, plain_draws
 from gridq.quantum.training import refine, train
 from gridq.radial.qaoa.encodings import encode_trees
 from gridq.radial.qaoa.switches import Switches, default_angles
@@ -57,6 +57,9 @@ def chances(cases):
             for method, loss, chance, shots in sampled(window):
                 figures = Quality.of(loss, loss, chance).p_optimal, expected_excess(loss, chance, shots)
                 rows.setdefault(method, []).append(figures)
+        for layers in (1, 4, 16):
+            draws = [(plain_draws(start, layers), np.nan) for start, _ in rows["hop, the start alone"]]
+            rows[f"{2 * layers + 1} plain draws of the start"] = draws
         header(name, "Mean chance", "Median", "Least", "Mean excess of the best shot")
         for method, figures in with_best_draw(rows, lambda figures: np.mean(figures, axis=0)[0]).items():
             chance, excess = np.transpose(figures)

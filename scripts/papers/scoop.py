@@ -70,17 +70,26 @@ def penalties():
     return figure
 
 
+def like_for_like(twin, weight, layers):
+    """The chance of a valid optimum as drawn, and after the repair, which penalties get too."""
+    encoding = TwinEncoding(twin, weight, None)
+    bits, chance = encoding.ansatz.bits(np.arange(encoding.ansatz.states)), chances_by_layer(encoding, layers)[-1]
+    after = twin.profit(twin.repair(bits))
+    optimal = after == after.max()
+    return chance[optimal & twin.feasible(bits) & (twin.profit(bits) == after)].sum(), chance[optimal].sum()
+
+
 def sweep():
     """Vertex cover on ten graphs of 8 nodes for each density: the chance of an optimum at 3 layers, by penalty."""
     rows, weights = [], (1.05, 1.5, 2, 3, 5)
     for density in (0.1, 0.3, 0.5, 0.8):
-        graphs, found = (nx.gnp_random_graph(8, density, seed=seed) for seed in count()), []
-        for graph in islice((each for each in graphs if each.edges), INSTANCES):
-            encodings = [TwinEncoding(twin_on("vertex-cover", graph), weight, None) for weight in (*weights, None)]
-            found.append([chances_by_layer(e, 3)[-1][e.every_cost == np.nanmin(e.every_cost)].sum() for e in encodings])
-        wins = np.bincount(np.argmax(np.array(found)[:, :-1], axis=1), minlength=len(weights))
-        rows.append([density, *(f"{each:.0%}" for each in np.mean(found, axis=0)), " / ".join(map(str, wins))])
-    table(["Density", *weights, "twin", "graphs on which each penalty is best"], rows)
+        graphs = (nx.gnp_random_graph(8, density, seed=seed) for seed in count())
+        twins = [twin_on("vertex-cover", graph) for graph in islice((each for each in graphs if each.edges), INSTANCES)]
+        found = np.array([[like_for_like(twin, weight, 3) for weight in (*weights, None)] for twin in twins])
+        wins = np.bincount(found[:, :-1, 0].argmax(axis=1), minlength=len(weights))
+        cells = (f"{drawn:.1%} / {repaired:.1%}" for drawn, repaired in found.mean(axis=0))
+        rows.append([density, *cells, " / ".join(map(str, wins))])
+    table(["Density: as drawn / repaired", *weights, "twin", "graphs on which each penalty is best as drawn"], rows)
 
 
 def reductions():

@@ -232,15 +232,38 @@ def test_case118_and_the_mip(largest):
     assert found.contingencies[0].distance == pytest.approx(found.qssa.classical_distance, rel=1e-3)
 
 
-def test_the_calls_needed_grow_as_the_root_of_the_sets():
+class Blind(Emulator):
+    def outcomes(self, threshold, steps, excluded):
+        return np.ones(len(self._labels))
+
+
+def test_the_search_succeeds_in_calls_that_grow_as_the_root_of_the_sets():
+    """The budget itself grows as the root, so the calls show nothing unless the search also finds the optimum."""
     sizes, needed = [], []
     for edges in (15, 45, 135):
         rng = np.random.default_rng(edges)
         graph = Graph(np.column_stack([np.arange(edges), np.arange(edges) + 1]), rng.uniform(1, 2, edges), 2)
-        emulator = Emulator(graph, 30, True, NO_HURRY)
-        needed.append(np.mean([find_extreme(graph, emulator, (), rng, NO_HURRY).calls_to_find for _ in range(25)]))
+        a, b = np.triu_indices(edges, 1)
+        best = np.argmax(
+            4 * (graph.weight[a] ** 2 + graph.weight[b] ** 2) + 2 * graph.weight[a] * graph.weight[b] * (b == a + 1)
+        )
+        finds, blind = (
+            [find_extreme(graph, machine, (), rng, NO_HURRY) for _ in range(25)]
+            for machine in (Emulator(graph, 30, True, NO_HURRY), Blind(graph, 30, True, NO_HURRY))
+        )
+        assert sum(each.rank == best for each in finds) >= 24
+        needed.append(np.mean([each.calls_to_find for each in finds]))
         sizes.append(graph.sets)
+    assert sum(each.rank == best for each in blind) <= 3
     assert 0.4 < np.polyfit(np.log(sizes), np.log(needed), 1)[0] < 0.7
+
+
+@pytest.mark.parametrize(("bits", "warned"), [(5, True), (16, False)])
+def test_a_resolution_that_cannot_tell_the_sets_apart_is_warned_of(bits, warned):
+    found = gridq.screen(networks.case4gs(), method="qssa", execution="emulated", precision_bits=bits, ac="none")
+    closest = np.diff(np.unique(frobenius(graph_of("case4gs", 1)).round(6))).min()
+    assert any("cannot tell the best sets apart" in each for each in found.warnings) == warned
+    assert (found.qssa.resolution > closest) == warned
 
 
 def test_a_dry_run_counts_qubits_on_any_grid():

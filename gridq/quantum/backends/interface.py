@@ -157,6 +157,10 @@ class Backend(ABC):
             return float((values * samples.counts).sum() / samples.counts.sum())
         return None
 
+    def noisy_start(self, ansatz: Ansatz, shots: int, deadline: Deadline) -> Samples | None:
+        """Samples with no layer and this backend's noise, where it has noise and they cost no device time."""
+        return None
+
     def account(self) -> dict[str, Any]:
         """Its own fields of a `Sampling`."""
         job_ids = None if self.device_seconds is None else tuple(self.job_ids)

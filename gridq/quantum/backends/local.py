@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -16,9 +18,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from gridq.errors import BackendError, InputError
+from gridq.quantum.ansatz import Ansatz
 from gridq.quantum.backends.aer_steps import run_apart, run_steps
 from gridq.quantum.backends.circuit import CircuitBackend
-from gridq.quantum.backends.interface import Samples, Task
+from gridq.quantum.backends.interface import QaoaTask, Samples, Task
 from gridq.quantum.settings import QuantumSettings
 from gridq.support import clock
 from gridq.support.call import current
@@ -83,6 +86,14 @@ class Fake(Aer):
     def __init__(self, settings: QuantumSettings, seed: int, name: str) -> None:
         super().__init__(settings, seed)
         self.use(snapshot(name))
+        self._start_rng = np.random.default_rng([seed, *b"start"])
+
+    def noisy_start(self, ansatz: Ansatz, shots: int, deadline: Deadline) -> Samples | None:
+        if deadline.expired():
+            return None
+        aside = copy.copy(self)  # it leaves the run's own samples and exports as they are
+        aside.rng, aside.settings = self._start_rng, replace(self.settings, export_circuits=None)
+        return next(iter(aside.sample([QaoaTask(ansatz, np.zeros((ansatz.angle_rows, 0)))], shots, deadline)), None)
 
 
 @cache

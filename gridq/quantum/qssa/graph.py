@@ -12,6 +12,8 @@ import numpy as np
 from gridq.support.arrays import Floats, Ints, ReadOnlyArrays
 from gridq.support.combinations import combinations
 
+_SAME = 1e-3
+
 
 def bits_of(count: int) -> int:
     return max(1, (count - 1).bit_length())
@@ -75,6 +77,17 @@ class Graph(ReadOnlyArrays):
         """The difference in distance that one step of the label makes, at this set."""
         distance = self.distance_of(self.edges_of(rank))
         return self.scale * math.sin((float(self.label(distance, bits)) + 1) * math.pi / 2**bits) ** 2 - distance
+
+    def unresolved_gap(self, top: int, bits: int, largest: bool) -> float:
+        """Among the `top` sets and the next best, the widest gap that is under one step of the label; or else 0.
+
+        Distances within 0.1% of each other count as the same.
+        """
+        ordered = np.sort(self.distances)[:: -1 if largest else 1]
+        apart = np.abs(ordered[top:] - ordered[top - 1]) > _SAME * ordered[top - 1]
+        best = np.append(ordered[:top], ordered[top:][apart][:1])
+        gaps = np.abs(np.diff(best))
+        return float(gaps[(gaps > _SAME * best[1:]) & (np.abs(np.diff(self.label(best, bits))) < 1)].max(initial=0))
 
     def bits_for(self, relative: float, largest: bool) -> int:
         """Enough to resolve this share of the extreme distance, which is estimated from the weights alone."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
@@ -13,9 +13,10 @@ import numpy as np
 
 from gridq.quantum.ansatz import MOST_SIMULATED_STATES, Ansatz, CircuitAnsatz, OneHot, Qubits
 from gridq.quantum.polynomial import Polynomial
-from gridq.quantum.qaoa import Qaoa
+from gridq.quantum.qaoa import Qaoa, Quality
 from gridq.radial.mdst.instance import UNLIMITED
 from gridq.radial.mdst.reduction import Reduction
+from gridq.radial.qaoa.greedy import greedy_loss, greedy_product_loss
 from gridq.radial.qaoa.product import Product
 from gridq.radial.qaoa.subtree import Subtrees
 from gridq.radial.qaoa.trees import TreeSpace, tree_space
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _TRAINED_STATES = 2**14  # a larger product window takes its angles from a part of this size
 _EVOLUTION_BETA, _MOST_EVOLUTION_STEPS = -0.4, 12
 _PENALTY_MARGIN = 1.1
+_BLIND_SHOTS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class Encoded:
     trainer: Ansatz  # on which angles are trained: the ansatz itself, unless that is too large
     loss: Callable[[Bools], Floats]  # of each row of bits; NaN where they are infeasible
     tree: Callable[[Bools], Bools]  # of one feasible row, in the instance that the window was cut from
+    greedy_loss: Callable[[], float]  # what taking each move that gains alone reaches
     known_losses: Callable[[], Floats] | None = None
     penalty_kw: float | None = None
     repair: Callable[[Bools], Bools] | None = None  # makes each row a tree
@@ -47,6 +50,26 @@ class Encoded:
         if self.ansatz.states > MOST_SIMULATED_STATES:
             return None
         return self.known_losses() if self.known_losses else self.loss(self.ansatz.bits(np.arange(self.ansatz.states)))
+
+    def p_optimal(self, loss: Floats, weights: Floats | Ints) -> float:
+        """The share of these losses that are the least. Only where `every_loss` is known."""
+        assert self.every_loss is not None
+        return Quality.of(self.every_loss, loss, weights.astype(float)).p_optimal
+
+    @property
+    def p_start(self) -> float:
+        assert self.every_loss is not None
+        return self.p_optimal(self.every_loss, np.abs(self.ansatz.qaoa.start) ** 2)
+
+    @property
+    def greedy_is_optimal(self) -> bool:
+        return bool(self.p_optimal(np.array([self.greedy_loss()]), np.ones(1)))
+
+    def p_random_repaired(self, width: int, rng: np.random.Generator) -> float | None:
+        if self.repair is None:
+            return None
+        blind = rng.integers(2, size=(_BLIND_SHOTS, width), dtype=bool)
+        return self.p_optimal(self.loss(self.repair(blind)), np.ones(len(blind)))
 
     def usable(self, bits: Bools, loss: Floats) -> tuple[Bools, Floats]:
         """The same rows and their losses, with the infeasible ones repaired where the encoding can."""
@@ -110,7 +133,12 @@ class Trees(Ansatz):
 def encode_trees(window: Reduction, space: TreeSpace, evolved: bool) -> Encoded:
     ansatz = Trees(space, evolved)
     return Encoded(
-        ansatz, ansatz, lambda bits: np.array(list(map(window.core.loss, bits))), window.expand, lambda: space.loss
+        ansatz,
+        ansatz,
+        lambda bits: np.array(list(map(window.core.loss, bits))),
+        window.expand,
+        partial(greedy_loss, window),
+        lambda: space.loss,
     )
 
 
@@ -172,7 +200,15 @@ def encode_subtrees(window: Reduction, penalised: bool, penalty_kw: float | None
         space = tree_space(replace(core, allowance=UNLIMITED), window.start, 2**14)
         assert space is not None  # far fewer trees fit in the qubits of a window
         ansatz = Rotations(Trees(space, evolved=True), subtrees)
-    return Encoded(ansatz, ansatz, loss_of, lambda bits: window.expand(subtrees.decode(bits)), None, penalty_kw)
+    return Encoded(
+        ansatz,
+        ansatz,
+        loss_of,
+        lambda bits: window.expand(subtrees.decode(bits)),
+        partial(greedy_loss, window),
+        None,
+        penalty_kw,
+    )
 
 
 def _normalised(cost: Polynomial, registers: int) -> Polynomial:
@@ -212,7 +248,10 @@ def encode_product(product: Product, mixer: str, penalised: bool, penalty_kw: fl
     if ansatz.states > _TRAINED_STATES:
         loops = int(np.log(_TRAINED_STATES) / np.log(2 ** max(sizes) if penalised else max(sizes)))
         trainer = encode_product(product.strongest(loops), mixer, penalised, penalty_kw).ansatz
-    return Encoded(ansatz, trainer, loss_of, tree_of, None, penalty_kw, None, places, lambda: unconstrained() + present)
+    greedy = partial(greedy_product_loss, product)
+    return Encoded(
+        ansatz, trainer, loss_of, tree_of, greedy, None, penalty_kw, None, places, lambda: unconstrained() + present
+    )
 
 
 def _safe_penalty_kw(change: Polynomial) -> float:

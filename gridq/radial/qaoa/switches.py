@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,6 +21,7 @@ from gridq.radial.mdst.instance import UNLIMITED
 from gridq.radial.mdst.reduction import Reduction, count_trees
 from gridq.radial.qaoa.encodings import Encoded
 from gridq.radial.qaoa.expansion import Expansion
+from gridq.radial.qaoa.greedy import greedy_loss
 from gridq.radial.qaoa.trees import tree_space
 from gridq.support.arrays import Bools, Floats, Ints
 
@@ -150,6 +151,7 @@ def encode_switches(window: Reduction) -> Encoded:
         ansatz,
         expansion.losses,
         lambda bits: window.expand(expansion.tree(bits)),
+        partial(greedy_loss, window),
         ansatz.every_loss,
         repair=expansion.repaired,
         places=lambda: [(edge,) for edge in window.edges[expansion.edges].tolist()],

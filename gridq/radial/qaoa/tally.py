@@ -10,29 +10,25 @@ import numpy as np
 from gridq.quantum.angles import as_angles
 from gridq.quantum.backends.interface import Backend, Samples
 from gridq.quantum.dry_run import countable
-from gridq.quantum.qaoa import Quality
+from gridq.quantum.qaoa import Quality, plain_draws
 from gridq.radial.qaoa.encodings import Encoded
 from gridq.radial.result import Distribution, QuantumRun
 from gridq.radial.scheme import Scheme
 from gridq.support.arrays import Floats
-
-_BLIND_SHOTS = 1024
+from gridq.support.clock import Deadline
 
 
 class Tally:
     """Sizes are those of the largest window, and probabilities are means over the windows small enough to know them."""
 
-    def __init__(self, scheme: Scheme, backend: Backend) -> None:
-        self._scheme, self._backend = scheme, backend
+    def __init__(self, scheme: Scheme, backend: Backend, deadline: Deadline) -> None:
+        self._scheme, self._backend, self._deadline = scheme, backend, deadline
         self.whole_space = False
         self._rng = np.random.default_rng([backend.seed, *b"blind"])
         self._feasible: list[float] = []
         self._dropped = self._repaired = 0
         self._sizes: dict[str, int] = {}
-        self._uniform_feasible: list[float] = []
-        self._starts: list[float] = []
-        self._after_repair: list[tuple[float, float]] = []
-        self._qualities: list[Quality] = []
+        self._chances: list[dict[str, float | None]] = []  # by window: fields of the result
         self._largest: tuple[Encoded, Floats, Samples] | None = None
         self._distribution: tuple[int, Distribution | None] = 0, None
 
@@ -58,16 +54,24 @@ class Tally:
                 if samples.probabilities is None
                 else (every, samples.probabilities)
             )
-            self._qualities.append(Quality.of(every, *drawn))
-            self._uniform_feasible.append(self._qualities[-1].p_uniform / np.isfinite(every).mean())
-            self._starts.append(Quality.of(every, every, np.abs(window.ansatz.qaoa.start) ** 2).p_optimal)
-            if window.repair and self._backend.settings.backend != "sim":
-                blind = self._rng.integers(2, size=(_BLIND_SHOTS, samples.bits.shape[1]), dtype=bool)
-                both = (repaired_loss, samples.counts * 1.0), (window.loss(window.repair(blind)), np.ones(len(blind)))
-                own, random = (Quality.of(every, *each).p_optimal for each in both)
-                self._after_repair.append((own, random))
+            quality = Quality.of(every, *drawn)
+            feasible = {"p_uniform_feasible": quality.p_uniform / np.isfinite(every).mean()}
+            self._chances.append(asdict(quality) | feasible | self._controls(window, samples, repaired_loss))
             if len(every) > self._distribution[0]:
                 self._distribution = len(every), Distribution.of(every, *drawn)
+
+    def _controls(self, window: Encoded, samples: Samples, repaired_loss: Floats) -> dict[str, float | None]:
+        layers, p_start = self._scheme.layers, window.p_start
+        start = self._backend.noisy_start(window.ansatz, int(samples.counts.sum()), self._deadline) if layers else None
+        repairs = window.repair and self._backend.settings.backend != "sim"
+        return {
+            "p_start": p_start,
+            "p_start_noisy": window.p_optimal(window.loss(start.bits), start.counts) if start else None,
+            "p_plain_draws": plain_draws(p_start, layers),
+            "p_greedy": window.greedy_is_optimal,
+            "p_repaired": window.p_optimal(repaired_loss, samples.counts) if repairs else None,
+            "p_random_repaired": window.p_random_repaired(samples.bits.shape[1], self._rng) if repairs else None,
+        }
 
     def record(self) -> QuantumRun | None:
         scheme, backend = self._scheme, self._backend
@@ -86,12 +90,10 @@ class Tally:
                 "penalty_kw": window.penalty_kw,
                 "feasible_fraction": float(np.mean(self._feasible)),
             }
-        qualities = [asdict(quality) for quality in self._qualities]
-        means: dict[str, Any] = {
-            key: float(np.mean([each[key] for each in qualities])) for key in (qualities[0] if qualities else ())
-        }
-        if self._after_repair:
-            means["p_repaired"], means["p_random_repaired"] = np.mean(self._after_repair, axis=0).tolist()
+        means: dict[str, Any] = {"p_uniform_feasible": None}
+        for key in self._chances[0] if self._chances else ():
+            known = [value for each in self._chances if (value := each[key]) is not None]
+            means[key] = float(np.mean(known)) if len(known) == len(self._chances) else None
         return QuantumRun(
             **backend.account(),
             mixer=scheme.mixer,
@@ -101,8 +103,7 @@ class Tally:
             layers=scheme.layers,
             whole_space=self.whole_space,
             windows=self.windows,
-            p_uniform_feasible=float(np.mean(self._uniform_feasible)) if qualities else None,
-            p_start=float(np.mean(self._starts)) if qualities else None,
+            angles_from=backend.settings.angles_from(scheme.layers, scheme.encoding == "switches"),
             dropped_samples=self._dropped,
             repaired_samples=self._repaired,
             distribution=self._distribution[1],

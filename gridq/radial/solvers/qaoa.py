@@ -76,7 +76,7 @@ def scheme_for(request: Request, backend: Backend) -> Scheme:
 def solve(problem: Problem, request: Request, rng: np.random.Generator, deadline: Deadline, backend: Backend) -> Answer:
     scheme = scheme_for(request, backend)
     export_qubo(problem, scheme, backend, rng)
-    tally, notes, failure = Tally(scheme, backend), list[str](), None
+    tally, notes, failure = Tally(scheme, backend, deadline), list[str](), None
     search = control = _Search(problem, scheme, backend, rng, deadline, tally)
     if scheme.layers:
         control = _Search(problem, replace(scheme, layers=0), Control(backend), copy.deepcopy(rng), deadline, None)

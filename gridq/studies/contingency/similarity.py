@@ -147,6 +147,12 @@ class Similarity:
             finds.append(search.find_extreme(graph, machine, tuple(each.rank for each in finds), rng, deadline))
         if finds and deadline.cut:
             warnings.append("The time limit stopped the search, so its last find may be no better than a random set.")
+        if finds and (gap := graph.unresolved_gap(len(finds), bits, self._largest)):
+            warnings.append(
+                f"At {bits} bits the circuit cannot tell the best sets apart: two of them differ by {gap:.3g}, less "
+                "than its resolution. Between those, the classical check of each measurement does the choosing. "
+                "Raise --precision-bits."
+            )
         facts = {
             "algorithm": "search",
             "execution": execution,

@@ -39,19 +39,20 @@ _MOST_PLOTTED = 60
 
 
 def reconfigure(case: Case, request: Request) -> Plan | DryRun:
-    study = Study(case, request)
+    study = Study(case, replace(request, method="anneal") if request.objective == "security" else request)
     if request.quantum.dry_run:
         return dry_run(study, intact_scope(study).problem)
     check, deadline = Checker(study, study.exact), Deadline.after(request.time_limit)
     objective = _OBJECTIVES[request.objective](study) if request.objective in _OBJECTIVES else None
-    fewest, none_new = request.objective == "security", request.secure is not None
+    fewest = request.objective == "security"
+    none_new = request.secure is not None and not fewest
     ordered = free = best_order(study, objective, check, deadline.share(0.5 if fewest or none_new else 1))
     if request.no_impact and not (fewest or none_new):
         security = None
     else:
         security = Security(study, 3 if request.secure is None else request.secure)
     if security and (fewest or none_new):
-        ordered = secured(free, security, none_new, fewest, deadline)
+        ordered = secured(free, security, fewest, deadline)
     plan = state_plan(study, ordered, check, deadline.cut)
     plan = with_aim(plan, ordered.choice, check) if isinstance(ordered.choice, AimedChoice) else plan
     if security is None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import wait
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TypeAlias
 
 import highspy
@@ -171,6 +173,25 @@ class Model:
             if scale > 1e-4:
                 added += self.touch(number, solution[square.flow.index] / scale, tolerance / scale)
         return added
+
+    def as_file(self, suffix: str, names: Mapping[str, Variable], unit: float, offset: float) -> bytes:
+        """As `.lp` or `.mps`, with the objective `offset + unit · its own`. The model is left as it is."""
+        assert self._highs is not None
+        lp, highs = self._highs.getLp(), highspy.Highs()
+        kinds, name_of = highspy.HighsVarType, {variable.index: name for name, variable in names.items()}
+        ordered = sorted(self._variables, key=lambda each: each.index)
+        lp.integrality_ = [kinds.kInteger if each.cat == pulp.LpInteger else kinds.kContinuous for each in ordered]
+        lp.col_cost_, lp.offset_ = unit * np.array(lp.col_cost_), 0.0
+        lp.col_names_ = [name_of.get(column, f"x{column}") for column in range(lp.num_col_)]
+        lp.row_names_ = [f"c{row}" for row in range(lp.num_row_)]
+        highs.silent()
+        highs.passModel(lp)
+        highs.addCol(offset + unit * self._constant, 1, 1, 0, [], [])  # readers disagree on an objective's constant
+        highs.passColName(lp.num_col_, "one")
+        with tempfile.TemporaryDirectory() as folder:
+            if highs.writeModel(str(path := Path(folder) / f"model{suffix}")) == highspy.HighsStatus.kError:
+                raise SolverError("HiGHS could not write the model")
+            return path.read_bytes()
 
     def solve(self, deadline: Deadline, relaxed: bool = False, cutoff: float = np.inf, gap: float = 0.0) -> Outcome:
         """Solutions at or above `cutoff` are of no interest; the bound is then at most the cutoff."""

@@ -36,7 +36,8 @@ def as_path(name: str, given: object) -> Path | None:
 def grouped(options: dict[str, Any]) -> dict[str, Any]:
     """The keywords, with those that the studies share gathered into `quantum`, `physics` and so on."""
     own: dict[str, Any] = options | {
-        name: as_path(name, options.get(name)) for name in ("job_dir", "export_circuits", "export_qubo")
+        name: as_path(name, options[name])
+        for name in options.keys() & {"job_dir", "export_circuits", "export_qubo", "export_mip"}
     }
     if own.get("angles") is not None:
         own["angles"] = read_angles(own["angles"])

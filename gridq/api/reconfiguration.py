@@ -95,6 +95,8 @@ def reconfigure(
         request = as_request({**options, "dry_run": dry_run}, Request)
         if not (after.outage or each_outage):
             return pipeline.reconfigure(net_or_path, request)
+        if request.export_mip:
+            raise InputError("--export-mip is for the intact grid, so it cannot be used with --outage or --each-outage")
         if request.objective != "loss" or request.secure is not None or request.prices.any:
             own = f"--objective {request.objective}" if request.objective != "loss" else "--secure, like prices,"
             raise InputError(f"{own} is for the intact grid, so it cannot be used with --outage or --each-outage")

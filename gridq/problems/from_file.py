@@ -49,6 +49,7 @@ def solve_file(
     ids: Sequence[Any] = ()
     if name == "pbs":
         problem = Pbs(instance.parent, instance.transport, np.zeros(instance.transport.shape[:2]))
+        ids = [f"{part} is at {site}" for part in instance.parts for site in instance.sites]
     else:
         try:
             problem, ids = TWINS[name][1](instance)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -72,11 +72,16 @@ class Encoding(ABC):
     penalty: float | None = None
     start_has_circuit = whole_space = True
     notes: tuple[str, ...] = ()
+    bit_meanings: tuple[str, ...] = ()  # for an export
     unreduced: Callable[[], Encoding] | None = None  # if classical rules settled some of the problem
 
     @abstractmethod
     def costs(self, bits: Bools) -> Floats:
         """Of each row as it was drawn; NaN for one that is dropped."""
+
+    @abstractmethod
+    def meanings(self, labels: Sequence[str]) -> list[str]:
+        """Of a 1 in each bit. `labels` name the whole problem's items, placings or edges."""
 
     def feasible(self, bits: Bools) -> Bools:
         return np.isfinite(self.costs(bits))

@@ -54,12 +54,12 @@ def scaled(encoding: Encoding, objective: Objective | None = None) -> tuple[Qaoa
 def task_for(encoding: Encoding, backend: Backend, deadline: Deadline) -> tuple[QaoaTask, tuple[str, ...]]:
     settings, layers, notes = backend.settings, layers_for(encoding, backend), tuple[str, ...]()
     if settings.trains_on_backend and layers:  # `sample` goes on from here
-        return first_task(encoding.ansatz, layers), encoding.notes
+        return replace(first_task(encoding.ansatz, layers), bits=encoding.bit_meanings), encoding.notes
     if settings.angles:
         angles = with_rows(settings.angles, encoding.ansatz.angle_rows, encoding.mixer)
     else:
         angles, notes = trained(encoding, layers, deadline, settings.objective) if layers else (np.zeros((2, 0)), ())
-    return QaoaTask(encoding.ansatz, angles, settings.angle_choice), (*notes, *encoding.notes)
+    return QaoaTask(encoding.ansatz, angles, settings.angle_choice, encoding.bit_meanings), (*notes, *encoding.notes)
 
 
 def trained(
@@ -157,6 +157,5 @@ def _record(
 def dry_run(case: str, encoding: Encoding, backend: Backend, deadline: Deadline) -> DryRun:
     layers, shots = layers_for(encoding, backend), shots_for(encoding, backend)
     task, notes = task_for(encoding, backend, deadline)
-    return dry_run_of(
-        case, backend, [task], mixer=encoding.mixer, encoding=encoding.name, layers=layers, shots=shots, warnings=notes
-    )
+    form: dict[str, Any] = {"mixer": encoding.mixer, "encoding": encoding.name, "layers": layers, "shots": shots}
+    return dry_run_of(case, backend, [task], warnings=notes, has_circuit=encoding.start_has_circuit, **form)

@@ -16,6 +16,7 @@ from gridq.problems import sampling
 from gridq.problems.problem import Answer, Encoding, Problem
 from gridq.problems.request import Request
 from gridq.problems.result import SolverRun
+from gridq.problems.twins.encoding import TwinEncoding
 from gridq.quantum.ansatz import FlippedQubits, Qubits
 from gridq.quantum.backends import open_backend
 from gridq.quantum.backends.interface import Backend, QaoaTask
@@ -42,7 +43,7 @@ class Solvers:
     """Checks the request against the problem and opens the backend, before any search."""
 
     def __init__(self, case: str, problem: Problem, request: Request, labels: Sequence[str] = ()) -> None:
-        """`labels` name a twin's items in its QUBO."""
+        """`labels` name what the bits stand for, in a QUBO or an exported circuit."""
         require_choice("method", request.method, ("auto", *problem.quantum, *problem.classical))
         require_choice("mixer", request.mixer, problem.mixers)
         require_choice("start", request.start, problem.starts)
@@ -73,6 +74,8 @@ class Solvers:
         if qubits > min(device_qubits or qubits, request.quantum.qubits or qubits):
             limit = f"--qubits is {request.quantum.qubits}" if request.quantum.qubits else f"the device has {most}"
             raise TooLargeError(f"{self._case}: the circuit needs {qubits:,} qubits, but {limit}")
+        if request.quantum.export_circuits:
+            encoding.bit_meanings = tuple(encoding.meanings(self._labels))
         if path := request.quantum.export_qubo:
             self._export_qubo(encoding.unreduced() if encoding.unreduced else encoding, path)
         return encoding
@@ -86,7 +89,8 @@ class Solvers:
         ansatz = encoding.ansatz
         if not isinstance(ansatz, Qubits):
             raise InputError("--export-qubo takes a twin, or pbs with --method qaoa-penalty")
-        labels = self._labels or [f"qubit:{bit}" for bit in range(ansatz.width)]
+        twin = isinstance(encoding, TwinEncoding)
+        labels = self._labels if twin and self._labels else [f"qubit:{bit}" for bit in range(ansatz.width)]
         write_qubo(path, qubo(ansatz.cost, labels, negated=isinstance(ansatz, FlippedQubits)))
 
     def dry_run(self) -> DryRun:

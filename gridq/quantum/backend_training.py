@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -47,7 +48,7 @@ def train_on(backend: Backend, first: QaoaTask, shots: int, deadline: Deadline) 
     def estimate(flat: Floats) -> float:
         nonlocal best, least, done
         log.info("training on %s: estimate %d", backend.settings.backend, done + 1)
-        task = _task(ansatz, flat.reshape(2, -1) * units)
+        task = replace(_task(ansatz, flat.reshape(2, -1) * units), bits=first.bits)
         if (mean := backend.estimate(Estimation(task, terms, each, best, shots), deadline)) is None:
             raise OutOfTimeError
         done += 1

@@ -1,17 +1,19 @@
-"""Qiskit circuits of an ansatz at given angles, and their export."""
+"""Qiskit circuits of an ansatz, and their sizes."""
 
 from __future__ import annotations
 
-import io
-from pathlib import Path
+import math
 
 import networkx as nx
-from qiskit import QuantumCircuit, qasm3, qpy
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
 
 from gridq.quantum.ansatz import CircuitAnsatz
 from gridq.quantum.polynomial import Term
 from gridq.support.arrays import Floats
-from gridq.support.writing import write_whole
+
+_SYNTHESIS_ERROR = 0.01  # of a whole circuit
 
 
 def qaoa_circuit(ansatz: CircuitAnsatz, angles: Floats, on_line: bool = False, measure: bool = True) -> QuantumCircuit:
@@ -44,6 +46,12 @@ def qaoa_circuit(ansatz: CircuitAnsatz, angles: Floats, on_line: bool = False, m
     if measure:
         circuit.measure(wires[: ansatz.width], range(ansatz.width))
     return circuit
+
+
+def parameters(rows: int, layers: int) -> np.ndarray:
+    """In place of angles, for a circuit that is not bound."""
+    names = ["gamma", "beta", *(f"beta{stage}" for stage in range(2, rows))]
+    return np.array([[Parameter(f"{name}_{layer}") for layer in range(layers)] for name in names], object)
 
 
 def is_dense(ansatz: CircuitAnsatz) -> bool:
@@ -83,8 +91,13 @@ def two_qubit_size(circuit: QuantumCircuit) -> tuple[int, int]:
     return circuit.size(lambda gate: len(gate.qubits) == 2), circuit.depth(lambda gate: len(gate.qubits) == 2)
 
 
-def export(circuit: QuantumCircuit, stem: Path) -> None:
-    binary = io.BytesIO()
-    qpy.dump(circuit, binary)
-    write_whole(stem.with_suffix(".qpy"), binary.getvalue())
-    write_whole(stem.with_suffix(".qasm"), qasm3.dumps(circuit))
+def fault_tolerant_size(circuit: QuantumCircuit) -> tuple[int, int]:
+    """The rotations that are no multiple of π/4, and an estimate of all T gates.
+
+    Each such rotation takes about 3 log₂(1/ε) T gates to within ε, and the rotations share the error equally.
+    """
+    basic = transpile(circuit, basis_gates=["rz", "sx", "x", "cx"], optimization_level=0)
+    eighths = np.array([float(gate.params[0]) for gate in basic.data if gate.name == "rz"]) / (np.pi / 4)
+    exact = np.abs(eighths - eighths.round()) < 1e-9
+    rotations, plain = int((~exact).sum()), int((eighths[exact].round() % 2).sum())
+    return rotations, plain + rotations * math.ceil(3 * math.log2(max(rotations, 1) / _SYNTHESIS_ERROR))

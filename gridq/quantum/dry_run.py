@@ -6,14 +6,27 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, fields
 
+from gridq.quantum.ansatz import CircuitAnsatz
 from gridq.quantum.backend_training import most_estimates
 from gridq.quantum.backends.interface import Backend, QaoaTask, Size
 from gridq.quantum.result import DryRun
+
+_MOST_BUILT_CNOTS = 200_000
 
 
 def countable(states: int) -> int | None:
     """JSON's readers keep integers exact only this far."""
     return states if states <= 2**53 else None
+
+
+def _fault_tolerant_size(tasks: Sequence[QaoaTask]) -> tuple[int | None, int | None]:
+    """Of the circuit with the most gates, unless that would take long to build."""
+    gates = {task: task.ansatz.cnots(task.angles.shape[1]) for task in tasks if isinstance(task.ansatz, CircuitAnsatz)}
+    if not gates or max(gates.values()) > _MOST_BUILT_CNOTS:
+        return None, None
+    from gridq.quantum.circuits import fault_tolerant_size
+
+    return fault_tolerant_size(max(gates, key=gates.__getitem__).circuits(routed=False)[0])
 
 
 def dry_run_of(
@@ -27,6 +40,7 @@ def dry_run_of(
     shots: int,
     warnings: Sequence[str],
     rounds: int = 1,
+    has_circuit: bool = True,
 ) -> DryRun:
     """`tasks` are those of the first of at most `rounds` rounds."""
     needs, cap_s, affordable = backend.needs(list(tasks), shots), backend.settings.max_device_time, rounds
@@ -42,6 +56,7 @@ def dry_run_of(
         if needs.most_seconds is not None:
             affordable = int(min(affordable, needs.most_seconds / needs.device_seconds))
     quota = needs.quota
+    rotations, t_gates = _fault_tolerant_size(tasks if has_circuit else ())
     sizes = [asdict(size) for size in needs.sizes]
     known = {each.name: [size[each.name] for size in sizes if size[each.name] is not None] for each in fields(Size)}
     return DryRun(
@@ -60,6 +75,8 @@ def dry_run_of(
         most_device_seconds=None if needs.device_seconds is None else needs.device_seconds * affordable,
         warnings=(*warnings, *backend.notes),
         _in_rounds=rounds > 1,
+        rotations=rotations,
+        t_gates=t_gates,
         p_no_error=needs.p_no_error,
         instance=quota.instance if quota else None,
         plan=quota.plan if quota else None,

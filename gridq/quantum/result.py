@@ -69,3 +69,5 @@ class DryRun(Result):
     plan: str | None = None
     free: bool | None = None
     quota_seconds: float | None = None
+    rotations: int | None = None
+    t_gates: int | None = None

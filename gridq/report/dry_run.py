@@ -17,6 +17,8 @@ def text(needs: DryRun) -> str:
         ("Qubits", "no circuit" if needs.qubits is None else str(needs.qubits)),
         ("Two-qubit gates", number(needs.two_qubit_gates, 0)),
         ("Two-qubit depth", number(needs.two_qubit_depth, 0)),
+        ("Rotations", number(needs.rotations, 0)),
+        ("T gates, with error correction", "about " * bool(needs.t_gates) + number(needs.t_gates, 0)),
         ("Jobs", f"{needs.jobs} a round, at most {needs.most_jobs} in all"),
     ]
     if needs.device_seconds is not None:

@@ -87,6 +87,7 @@ class Steps(Pickup, total=False):
 
 
 class Aim(TypedDict, total=False):
+    export_mip: Annotated[File, Option("Write the MIP of the losses for another solver: .lp or .mps.", "FILE")]
     objective: Annotated[
         str,
         Option(

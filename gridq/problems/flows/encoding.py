@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import combinations
 from operator import mul
@@ -106,6 +107,17 @@ class FlowEncoding(Encoding):
             steps = saturation_steps(spaces, seeds, _MOST_CIRCUIT_STEPS if shallow else _MOST_STEPS)
         parts = self._cost(), spaces, start, seeds, steps
         self.ansatz = HeightFlows(*parts, self._heights) if faces else LoopFlows(*parts)
+
+    def meanings(self, labels: Sequence[str]) -> list[str]:
+        """`labels` has each edge along its direction, then each against it. A chain is named by one of its edges."""
+        if self._heights:
+            return [f"path {pair + 1}: {text}" for pair, each in enumerate(self._heights) for text in each.meanings()]
+        chains, edges = self._window.chains, len(labels) // 2
+        ways = []
+        for edge, sign in zip(chains.indices[chains.indptr[:-1]], chains.data[chains.indptr[:-1]], strict=True):
+            along, against = (labels[edge], labels[edges + edge])[:: int(sign)]
+            ways += [f"runs {along}", f"runs {against}", f"does not run {along}, or back"][: self._bits_an_edge]
+        return [f"path {pair + 1} {way}" for pair in range(len(self._simple)) for way in ways]
 
     def _ways(self, pair: int, edge: int) -> tuple[Polynomial, Polynomial]:
         """Whether the pair's flow runs along the edge, and whether against it."""

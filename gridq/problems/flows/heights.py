@@ -55,6 +55,10 @@ class Heights:
     def _code(self, face: int, level: int) -> dict[int, int]:
         return {wire: (level ^ level >> 1) >> place & 1 for place, wire in enumerate(self._wires[face])}
 
+    def meanings(self) -> list[str]:
+        places = ((face, place) for face, wires in enumerate(self._wires) for place in range(len(wires)))
+        return [f"bit {place} of the height of face {face + 1}, in Gray code" for face, place in places]
+
     def levels(self, flows: np.ndarray) -> Ints:
         return np.rint((flows - self._reference) @ np.linalg.pinv(self._round)).astype(np.int64)
 

@@ -54,7 +54,9 @@ def find_routes(
             raise InputError(f"{case}: --pair: {fault}")
     pairs = [pair for pair, units in zip(graph.pairs, graph.demands, strict=True) for _ in range(units)]
     problem = Paths(ends, np.array(graph.weights)[kept], pairs, np.array(graph.capacities)[kept])
-    if isinstance(solved := solved_or_dry(case, problem, request), DryRun):
+    both_ways = [*ends.tolist(), *ends[:, ::-1].tolist()] if request.quantum.export_circuits else []
+    labels = [f"from {graph.nodes[a]} to {graph.nodes[b]}" for a, b in both_ways]
+    if isinstance(solved := solved_or_dry(case, problem, request, labels), DryRun):
         return solved
     routes = []
     for (source, _), flow in zip(pairs, () if solved.solution is None else solved.solution, strict=False):

@@ -140,6 +140,9 @@ class PbsEncoding(Encoding):
             self.whole_space = False
             self.notes = (f"QAOA placed {len(self._kept)} parts; the dynamic programme placed the other {cropped}.",)
 
+    def meanings(self, labels: Sequence[str]) -> list[str]:
+        return [labels[part * self._pbs.sites + site] for part in self._kept for site in range(self._pbs.sites)]
+
     def _sites(self, bits: Bools) -> tuple[Ints, Bools]:
         registers = bits.reshape(len(bits), -1, self._pbs.sites)
         return registers.argmax(axis=2), (registers.sum(axis=2) == 1).all(axis=1)

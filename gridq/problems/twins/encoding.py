@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,10 @@ class TwinEncoding(Encoding):
     def __init__(self, twin: Profit, penalty: float | None, rng: np.random.Generator) -> None:
         self._twin, self.penalty, self._rng = twin, penalty, rng
         self.ansatz = twin.ansatz(penalty)
+
+    def meanings(self, labels: Sequence[str]) -> list[str]:
+        always, at_most = (self._twin.extended(np.full(self._twin.items, each)) for each in (False, True))
+        return [f"{labels[item]} is chosen" for item in np.flatnonzero(at_most & ~always).tolist()]
 
     def costs(self, bits: Bools) -> Floats:
         costs = -self._twin.profit(bits)

@@ -35,7 +35,7 @@ class CircuitBackend(Backend):
         return Size(task.circuits(routed=False)[0].num_qubits, *two_qubit_size(circuit))
 
     def needs(self, tasks: list[Task], shots: int) -> Needs:
-        self._export(*(circuits := [self.compile(task) for task in tasks]))
+        self._export(tasks, circuits := [self.compile(task) for task in tasks])
         jobs = [circuits[job] for job in split_into_jobs(len(tasks), self.shots_run(shots))]
         sizes = tuple(map(self.size, tasks, circuits))
         if self.machine is None:

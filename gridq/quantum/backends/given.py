@@ -69,7 +69,7 @@ class Foreign(CircuitBackend):
         return circuit
 
     def sample(self, tasks: list[Task], shots: int, deadline: Deadline) -> list[Samples]:
-        self._export(*(circuits := [self.compile(task) for task in tasks]))
+        self._export(tasks, circuits := [self.compile(task) for task in tasks])
         counts = [each for job in split_into_jobs(len(tasks), shots) for each in self._run(circuits[job], int(shots))]
         return [
             Samples.from_counts(each, self.size(task, circuit), None)

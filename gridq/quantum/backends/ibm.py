@@ -225,7 +225,7 @@ class Ibm(CircuitBackend):
             if warning := self.hopeless(self.chances(circuits), shots):
                 log.warning("%s", warning)
         sizes = [list(astuple(self.size(task, circuit))) for task, circuit in zip(tasks, circuits, strict=True)]
-        self._export(*circuits)
+        self._export(tasks, circuits)
         tag, crn = f"gridq-{uuid.uuid4().hex}", self._account.instance_of(self.machine).crn
         record = JobRecord(tag, self.machine.name, seconds, sizes, instance=crn, estimate_s=seconds, limit_s=limit_s)
         return self._jobs.send(key, record, lambda: run(circuits, record))

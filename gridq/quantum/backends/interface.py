@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,7 @@ class QaoaTask:
     ansatz: Ansatz
     angles: Floats
     choice: str = ""  # what the user said about the angles, if anything
+    bits: tuple[str, ...] = ()  # what a 1 in each means, for an export
 
     def circuits(self, routed: bool) -> list[QuantumCircuit]:
         """Equivalent forms, of which a device's transpiler keeps the best."""
@@ -50,6 +52,7 @@ class CircuitTask:
 
     circuit: QuantumCircuit
     identity: str
+    bits: tuple[str, ...] = ()
 
     def circuits(self, routed: bool) -> list[QuantumCircuit]:
         return [self.circuit]
@@ -179,10 +182,14 @@ class Backend(ABC):
         if text not in self.notes:
             self.notes.append(text)
 
-    def _export(self, *circuits: QuantumCircuit) -> None:
-        from gridq.quantum.circuits import export
+    def _export(self, tasks: Sequence[Task], circuits: Sequence[QuantumCircuit]) -> None:
+        if (folder := self.settings.export_circuits) is None:
+            return
+        from gridq.quantum.export import export, export_unbound
 
-        for circuit in circuits:
-            if folder := self.settings.export_circuits:
-                self._exported += 1
-                export(circuit, folder / f"circuit-{self._exported:04}")
+        for task, circuit in zip(tasks, circuits, strict=True):
+            self._exported += 1
+            name = f"circuit-{self._exported:04}"
+            export(circuit, folder / name, task.bits)
+            if isinstance(task, QaoaTask) and isinstance(task.ansatz, CircuitAnsatz) and task.angles.size:
+                export_unbound(task.ansatz, task.angles, folder / "unbound" / name, task.bits)

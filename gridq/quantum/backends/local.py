@@ -40,7 +40,7 @@ class Aer(CircuitBackend):
         for task in tasks:
             if found and deadline.expired():
                 break
-            self._export(circuit := self.compile(task))
+            self._export([task], [circuit := self.compile(task)])
             counts, method = self._run(circuit, shots, deadline)
             if not counts:
                 break

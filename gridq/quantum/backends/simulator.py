@@ -79,5 +79,5 @@ class Simulator(Backend):
         if not isinstance(task.ansatz, CircuitAnsatz):
             return Size()
         if self.settings.export_circuits:
-            self._export(task.circuits(routed=False)[0])
+            self._export([task], task.circuits(routed=False))
         return Size(task.ansatz.qubits, task.ansatz.cnots(task.angles.shape[1]))

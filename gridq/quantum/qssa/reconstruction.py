@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from itertools import combinations
+from collections.abc import Sequence
+from itertools import combinations, product
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -14,7 +15,17 @@ from gridq.quantum.qssa.graph import Graph
 from gridq.support.arrays import Floats
 
 
-def tasks_for(graph: Graph, vector: Floats | None = None) -> list[Task]:
+def _meanings(graph: Graph, branches: Sequence[str]) -> list[str]:
+    chosen = [f"{branch} is out" for branch in branches]
+    if graph.encoding == "index":
+        order = f", counted from 0 in: {', '.join(branches)}"
+        places = product(range(graph.x), range(graph.edge_bits))
+        chosen = [f"bit {bit} of the number of outage {out + 1}" + order * (out == bit == 0) for out, bit in places]
+    work = ["a work qubit, 0 on success"] * graph.ancillas
+    return [*chosen, *work, "the flag of the removed branches", *["a bit of a bus"] * 2 * graph.node_bits]
+
+
+def tasks_for(graph: Graph, vector: Floats | None = None, branches: Sequence[str] = ()) -> list[Task]:
     """The distance circuit; and for `aᵀBa`, the same with `|a⟩|a⟩` undone on the node registers."""
     wires, tasks = Wires(graph), list[Task]()
     for given in (None, vector)[: 1 + (vector is not None)]:
@@ -28,7 +39,8 @@ def tasks_for(graph: Graph, vector: Floats | None = None) -> list[Task]:
         circuit.measure(range(measured), range(measured))
         numbers = [f"{value:.8e}" for value in (*graph.weight, *(() if given is None else given))]
         name = "qssa-block" if graph.block else "qssa"
-        tasks.append(CircuitTask(circuit, repr((name, graph.ends.tolist(), graph.x, graph.encoding, numbers))))
+        identity = repr((name, graph.ends.tolist(), graph.x, graph.encoding, numbers))
+        tasks.append(CircuitTask(circuit, identity, tuple(_meanings(graph, branches)[:measured] if branches else ())))
     return tasks
 
 

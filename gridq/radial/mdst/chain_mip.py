@@ -7,6 +7,7 @@ square for each column of `x − μ`. Cuts only ever understate a square, so eve
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from gridq.support.clock import Deadline
 from gridq.support.graphs import components
 
 _LOSS_UNITS = 100.0  # the start's loss in the MIP, which keeps its figures well above HiGHS's tolerances
+_FILE_ERROR = 4e-4
 _MANY_LOOPS = 40  # from here, rounds of cuts take longer than finding prices, and branching may never end
 
 
@@ -55,7 +57,8 @@ def require_connection(model: Model, arcs: list[Arc], nodes: int, solution: Floa
 
 
 class ChainMip:
-    def __init__(self, mdst: Mdst, start: Bools) -> None:
+    def __init__(self, mdst: Mdst, start: Bools, complete: bool = False) -> None:
+        """A `complete` model has from the first every row that a search would add as it goes."""
         self._mdst, self._start = mdst, start
         self._unit_loss = (mdst.loss(start) - mdst.constant) / _LOSS_UNITS
         self._unit_flow = float(np.abs(mdst.flows(mdst.tree(start))).max())
@@ -64,6 +67,7 @@ class ChainMip:
         self._arcs: list[Arc] = []
         self._opened: dict[int, Variable] = {}
         self._square_at: list[_Site] = []
+        self._spans: list[tuple[float, float]] = []  # of each square's flow
         self._losses: list[object] = []
         self._modes: list[tuple[object, ...]] = []
         self._short = self._demand.copy()  # by node: what the chains must bring beyond their mean flows
@@ -89,7 +93,40 @@ class ChainMip:
         saved = total(int(mdst.cost[edge]) * opened for edge, opened in self._opened.items())
         if mdst.budgeted:
             self.model.require(int(mdst.cost.sum()) - saved <= mdst.allowance)
+        if complete:
+            self._forbid_rings()
         self.model.minimise(total(self._losses) + self._certain - mdst.price / self._unit_loss * saved)
+        if complete:
+            self._touch_everywhere()
+
+    def _forbid_rings(self) -> None:
+        """Each junction takes one unit of a second flow from the root, along the arcs that feed."""
+        balance: dict[int, list[object]] = {node: [] for node in self._junctions}
+        for arc in self._arcs:
+            self.model.require((units := self.model.variable()) <= (len(self._junctions) - 1) * arc.chosen)
+            balance[arc.head].append(units)
+            balance[arc.tail].append(-units)
+        for node in self._junctions[1:]:
+            self.model.require(total(balance[node]) == 1)
+
+    def _touch_everywhere(self) -> None:
+        """Tangents that miss each square by at most `_FILE_ERROR` of it, plus its part of that share of the least loss.
+
+        Between two that are h apart, `w x²` is missed by `w h² / 4`. So they are evenly spaced in the asinh of x.
+        """
+        least = max((meshed_loss(self._mdst, self._start) - self._mdst.constant) / self._unit_loss, _LOSS_UNITS / 100)
+        floor = least / max(1, (len(self._junctions) - 1) * self._demand.shape[1])
+        for number, (square, span) in enumerate(zip(self.model.squares, self._spans, strict=True)):
+            if square.weight and span[0] <= span[1]:
+                scale = np.sqrt(floor / square.weight)
+                low, high = np.arcsinh(np.array(span) / scale)
+                for point in scale * np.sinh(np.linspace(low, high, 2 + int((high - low) / (2 * _FILE_ERROR**0.5)))):
+                    self.model.touch(number, point, 0.0)
+
+    def as_file(self, suffix: str, name: Callable[[int], str]) -> bytes:
+        """With the loss as its objective. `name` gives that of the variable which opens an edge."""
+        names = {name(edge): opened for edge, opened in self._opened.items()}
+        return self.model.as_file(suffix, names, self._unit_loss, self._mdst.constant)
 
     def _add_chain(self, number: int, chain: Chain) -> list[Variable]:
         """Returns the flow that enters at the chain's first node, by column."""
@@ -134,6 +171,7 @@ class ChainMip:
                 model.require(offset >= float(low[column]) * chosen)
                 model.require(offset <= float(high[column]) * chosen)
                 self._losses.append(model.square(offset, chosen, resistance))
+                self._spans.append((low[column], high[column]))
                 feeder = chain.edges[-1 if head == last else 0]
                 self._square_at.append(_Site(head, feeder, chain.edges[0], sign, column, mean[column]))
         model.require(total(options) == 1)

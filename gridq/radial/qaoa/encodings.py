@@ -206,8 +206,8 @@ def encode_subtrees(window: Reduction, penalised: bool, penalty_kw: float | None
         loss_of,
         lambda bits: window.expand(subtrees.decode(bits)),
         partial(greedy_loss, window),
-        None,
-        penalty_kw,
+        penalty_kw=penalty_kw,
+        places=lambda: [(edge,) for edge in window.edges[subtrees.bit_edges].tolist()],
     )
 
 

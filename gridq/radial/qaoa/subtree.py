@@ -59,6 +59,10 @@ class Subtrees:
     def width(self) -> int:
         return len(self._edges) * self._columns
 
+    @property
+    def bit_edges(self) -> Ints:
+        return np.repeat(self._edges, self._columns)
+
     def _bit(self, row: int, block: int) -> int:
         return row * self._columns + block - 1
 

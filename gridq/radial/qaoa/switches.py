@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridq.quantum.ansatz import CircuitAnsatz
+from gridq.quantum.ansatz import CircuitAnsatz, givens
 from gridq.quantum.mixers import Reflection, WeightedSwaps, brickwork
 from gridq.quantum.polynomial import Polynomial
 from gridq.quantum.qaoa import Qaoa
@@ -122,6 +122,12 @@ class Switches(CircuitAnsatz):
 
     def mix(self, circuit: QuantumCircuit, wires: Sequence[int], beta: float) -> None:
         """A hop is an XY rotation between phases. No chain has two open points, so 11 never meets it."""
+        if hasattr(beta, "parameters"):  # a parameter, in which the angles of the shorter form are not linear
+            for a, b, x, y in self._hops:
+                givens(circuit, wires[a], wires[b], -math.atan2(y, x))
+                circuit.p(2 * beta, wires[a])
+                givens(circuit, wires[a], wires[b], math.atan2(y, x))
+            return
         factor = np.exp(2j * beta) - 1
         for a, b, x, y in self._hops:
             halves = np.angle([1 + factor * x * x, 1 + factor * y * y]) / 2

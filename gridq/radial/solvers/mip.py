@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from gridq.errors import InputError
 from gridq.grid.limits import Limits
 from gridq.radial.branch_flow.model import BranchFlowMip
 from gridq.radial.branch_flow.pieces import Layout
 from gridq.radial.branch_flow.ranges import find_ranges, obstacle
 from gridq.radial.mdst.annealing import descend
-from gridq.radial.mdst.chain_mip import solve_part
+from gridq.radial.mdst.chain_mip import ChainMip, solve_part
 from gridq.radial.problem import Answer, Bound, Problem
 from gridq.radial.request import Request
 from gridq.radial.result import PROVED_GAP
 from gridq.radial.solvers.polish import choose_ends, polish
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
+from gridq.support.writing import write_whole
 
 _MOST_BRANCH_FLOW_NODES = 3_000  # PuLP takes about a second to write this many
 
@@ -59,6 +62,20 @@ def solve(
     if follows and known and answer.bound and answer.bound.model == "mdst":
         answer = replace(answer, bound=Bound("mdst", _solve_mdst(problem, best, deadline)[0]))
     return answer
+
+
+def export_mip(problem: Problem, path: Path) -> None:
+    """The nominal model in kW, for any solver to solve alone. `open_line_6` is 1 where line:6 is open."""
+    nominal, grid = problem.nominal, problem.judge.grid
+    core, branch = nominal.core, problem.network.branch[nominal.edges]
+    known = descend(core, nominal.start, Deadline.after(np.inf)) if core.loops else None  # it bounds the flows
+    if known is None or core.loss(known) - core.constant <= 1e-12 * core.constant:
+        raise InputError(f"{grid.origin}: has no loss that switching could lower, so there is no MIP to export")
+    mip = ChainMip(core, known, complete=True)
+    write_whole(
+        path,
+        mip.as_file(path.suffix.lower(), lambda edge: f"open_{grid.branches.label(branch[edge])}".replace(":", "_")),
+    )
 
 
 def _solve_mdst(problem: Problem, start: Bools, deadline: Deadline) -> tuple[float, list[Bools]]:

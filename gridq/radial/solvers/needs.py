@@ -19,7 +19,7 @@ from gridq.radial.qaoa.subtree import Subtrees
 from gridq.radial.qaoa.switches import MOST_QUBITS, Switches
 from gridq.radial.request import Request
 from gridq.radial.result import EncodingSize
-from gridq.radial.solvers.qaoa import export_qubo, make_tasks, most_passes, scheme_for, shots_for
+from gridq.radial.solvers.qaoa import export_qubo, labelled, make_tasks, most_passes, scheme_for, shots_for
 from gridq.support.clock import Deadline
 
 _PRODUCT_FORMS = (("x", False), ("xy", False), ("grover", False), ("grover-register", False), ("x", True))
@@ -38,6 +38,7 @@ def dry_run(
     tasks = make_tasks(
         windows, scheme, backend, Deadline.after(0 if scheme.encoding == "trees" else request.time_limit)
     )
+    tasks = [labelled(task, problem, model, window, scheme) for task, window in zip(tasks, windows, strict=True)]
     if scheme.encoding == "subtree" and backend.settings.noisy:
         warnings.append(
             "Subtree circuits are too deep for today's devices: expect samples no better than uniform ones."

@@ -29,7 +29,7 @@ from gridq.radial.mdst.instance import Exchanges, Mdst
 from gridq.radial.mdst.reduction import Reduction
 from gridq.radial.problem import Answer, Problem
 from gridq.radial.qaoa.encodings import Encoded
-from gridq.radial.qaoa.labels import window_qubo
+from gridq.radial.qaoa.labels import bit_meanings, window_qubo
 from gridq.radial.qaoa.rounds import BRIEF_BUDGET, first_round, rounds, whole_space
 from gridq.radial.qaoa.switches import Switches, default_angles
 from gridq.radial.qaoa.tally import Tally
@@ -125,6 +125,10 @@ def angles_for(window: Encoded, scheme: Scheme, settings: QuantumSettings, deadl
     return train(qaoa, layers, _TRAINING_STEPS, deadline)
 
 
+def labelled(task: QaoaTask, problem: Problem, model: Reduction, window: Encoded, scheme: Scheme) -> QaoaTask:
+    return replace(task, bits=bit_meanings(problem, window, model, scheme.encoding)) if window.places else task
+
+
 def make_tasks(windows: list[Encoded], scheme: Scheme, backend: Backend, deadline: Deadline) -> list[QaoaTask]:
     settings = backend.settings
     if settings.trains_on_backend and scheme.layers:  # a search goes on from these
@@ -193,6 +197,11 @@ class _Search:
         if self._scheme.brief:
             self._work += max(windows[0].ansatz.states, BRIEF_BUDGET[1]) + _WORK_AN_EDGE * len(model.around)
         tasks = make_tasks(windows, self._scheme, self._backend, self._deadline)
+        if self._backend.settings.export_circuits:
+            tasks = [
+                labelled(task, self._problem, model, window, self._scheme)
+                for task, window in zip(tasks, windows, strict=True)
+            ]
         around, shots = self._closed(model), shots_for(windows, self._scheme, self._backend)
         if self._backend.settings.trains_on_backend and self._scheme.layers:
             tasks = [train_on(self._backend, task, shots, self._deadline.share(0.5))[0] for task in tasks]

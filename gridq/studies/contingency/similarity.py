@@ -60,6 +60,9 @@ class Similarity:
             return "circuit", request.precision_bits or _CIRCUIT_BITS
         return "emulated", request.precision_bits or graph.bits_for(1e-4, self._largest)
 
+    def _labels(self) -> list[str]:
+        return list(map(self._model.elements.label, self._elements))
+
     def _shots(self) -> int:
         return self._request.quantum.shots or (_NOISY_SHOTS if self._request.quantum.noisy else _SHOTS)
 
@@ -88,7 +91,7 @@ class Similarity:
             from gridq.quantum.qssa.reconstruction import tasks_for
 
             backend = open_backend(request.quantum, request.seed)
-            needs = backend.needs(tasks_for(graph, self._vector()), self._shots())
+            needs = backend.needs(tasks_for(graph, self._vector(), self._labels()), self._shots())
             gates, seconds, notes = needs.sizes[0].two_qubit_gates or 0, needs.device_seconds, backend.notes
         circuit = graph.encoding, graph.qubits, None, None, gates
         return needed("reconstruction", "circuit" if fits else None, *circuit, seconds, tuple(notes))
@@ -181,7 +184,7 @@ class Similarity:
             )
         backend = open_backend(settings, self._request.seed)
         log.info("qssa: sampling")
-        samples = backend.sample(tasks_for(graph, vector), self._shots(), deadline)
+        samples = backend.sample(tasks_for(graph, vector, self._labels()), self._shots(), deadline)
         if not samples:
             raise SolverError("the time ran out before the first sample; raise --time-limit")
         distance, form = estimate(graph, samples, vector)

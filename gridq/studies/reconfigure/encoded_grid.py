@@ -28,6 +28,7 @@ from gridq.studies.reconfigure.safe_choice import Ordered
 from gridq.studies.reconfigure.statement import require_solved, state_plan
 from gridq.support.arrays import Bools, Floats, Ints
 from gridq.support.clock import Deadline
+from gridq.support.options import require_whole
 from gridq.switching.figures import Checker
 
 if TYPE_CHECKING:
@@ -56,10 +57,18 @@ class EncodedGrid:
         """The default angles: a row of γs, then the mixer's rows. With `train`, as --train finds them for this grid."""
         return self._angles(layers=layers, train=train)
 
-    def circuit(self, layers: int, angles: Any = None) -> QuantumCircuit:
-        """Bound and measured. `angles` are rows as `angles()` gives them, or a file as for --angles."""
-        from gridq.quantum.circuits import qaoa_circuit
+    def circuit(self, layers: int, angles: Any = None, *, bound: bool = True) -> QuantumCircuit:
+        """Bound and measured. `angles` are rows as `angles()` gives them, or a file as for --angles.
 
+        If not `bound`, it has the parameters gamma_0, beta_0, … in their place.
+        """
+        from gridq.quantum.circuits import parameters, qaoa_circuit
+
+        if not bound:
+            require_whole("layers", layers, 0, 1_000)
+            if angles is not None:
+                raise InputError("a circuit that is not bound takes no angles")
+            return qaoa_circuit(self._ansatz, parameters(self._ansatz.angle_rows, layers))
         given = None if angles is None else read_angles(angles)
         return qaoa_circuit(self._ansatz, self._angles(layers=layers, angles=given))
 

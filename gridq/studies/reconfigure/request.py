@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 
 from gridq.errors import InputError
 from gridq.grid.failures import Assumptions
@@ -37,10 +38,15 @@ class Request(request.Request):
     assumptions: Assumptions = field(default_factory=Assumptions)
     secure: int | None = None
     no_impact: bool = False
+    export_mip: Path | None = None
     prices: Prices = field(default_factory=Prices)
 
     def __post_init__(self) -> None:
         require_choice("objective", self.objective or "", OBJECTIVES)
+        if self.export_mip and self.export_mip.suffix.lower() not in (".lp", ".mps"):
+            raise InputError(f"{self.export_mip}: --export-mip writes a file that ends in .lp or .mps")
+        if self.export_mip and self.objective != "loss":
+            raise InputError(f"--export-mip writes the model of losses, not of --objective {self.objective}")
         require_whole("secure", self.secure, 0, 50)
         if self.objective == "cost" and not (self.prices.loss_price or self.prices.interruption_price):
             raise InputError("--objective cost needs --loss-price or --interruption-price, each for a MWh")

@@ -12,6 +12,7 @@ from gridq.formats.read import Case
 from gridq.grid.caveats import Caveat, briefs
 from gridq.quantum.result import DryRun
 from gridq.radial.objective import Loading, Objective
+from gridq.radial.solvers.mip import export_mip
 from gridq.radial.study import Study
 from gridq.studies.reconfigure.choose import Choice
 from gridq.studies.reconfigure.objective import AimedChoice, with_aim
@@ -40,6 +41,8 @@ _MOST_PLOTTED = 60
 
 def reconfigure(case: Case, request: Request) -> Plan | DryRun:
     study = Study(case, replace(request, method="anneal") if request.objective == "security" else request)
+    if request.export_mip:
+        export_mip(intact_scope(study).problem, request.export_mip)
     if request.quantum.dry_run:
         return dry_run(study, intact_scope(study).problem)
     check, deadline = Checker(study, study.exact), Deadline.after(request.time_limit)

@@ -135,10 +135,21 @@ def isolate(
 
 
 def remotely(gear: Switchgear, isolation: Isolation, locked: Bools) -> Isolation:
-    """The same faults, isolated without a crew: by remote switches, and by the breakers that have tripped."""
-    usable = gear.grid.devices.remote.copy()
-    usable[gear.tripping_devices(isolation.faults)] = True
-    return isolate(gear, isolation.faults, locked | ~usable)
+    """The same faults, isolated without a crew: by remote switches, and by the breakers that have tripped.
+
+    One of those that is not remote stays open.
+    """
+    devices, tripped = gear.grid.devices, gear.tripping_devices(isolation.faults)
+    usable = devices.remote.copy()
+    usable[tripped] = True
+    found = isolate(gear, isolation.faults, locked | ~usable)
+    manual = [
+        each for each in tripped if devices.clears_faults[each] and found.state[each] and not devices.remote[each]
+    ]
+    stays_open = np.isin(np.arange(len(devices)), manual)
+    return replace(
+        found, state=found.state & ~stays_open, held=found.held | stays_open, opened=(*manual, *found.opened)
+    )
 
 
 def tripped_by(gear: Switchgear, isolation: Isolation) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -2,6 +2,7 @@
 
 A *zone* is all that the same breakers and fuses protect: a fault takes its whole zone away, until switching is done.
 A *section* is all that the same switches isolate: a fault takes its section away until the repair.
+A *remote section* is all that the same remote switches isolate: a fault takes it away until a crew comes.
 
 The switches are the file's. A breaker is assumed only where nothing else could part a branch from a source, or a
 transformer from a busbar that has several other ways. A terminal node, which only joins it to couplers, is no busbar.
@@ -60,6 +61,24 @@ class Switchgear:
         """The same, if no tie may be closed."""
         return Cuts.of(self.nodes, self.ends, self.joined(state), self.parts)
 
+    def remote_edges(self, state: Bools, tripped: list[int]) -> tuple[Bools, Bools]:
+        """Once these edges have tripped: those that can be closed without a crew, and those that can be open."""
+        devices = self.grid.devices
+        present, parting = self.joined(state | (remote := devices.remote & self.operable)), self.ends[:, 0] == 0
+        present[[edge for edge in tripped if not self.recloses_remotely(edge)]] = False
+        _, branch, end = devices.cuts[remote[devices.cuts[:, 0]]].T
+        parting[2 * branch + end] = parting[tripped] = True
+        return present, parting
+
+    def recloses_remotely(self, edge: int) -> bool:
+        """Where all switches are assumed, so is remote control of a station's breakers. A source's own has none."""
+        if edge >= self.by_flag.size:
+            return False
+        devices = self.grid.devices
+        return bool(
+            devices.remote[devices.by_label[self.label(edge)]] or (self.mode == "all" and self.breaker[edge] < 0)
+        )
+
     @cached_property
     def at_source(self) -> Bools:
         """By edge."""
@@ -98,15 +117,20 @@ class Switchgear:
             ((np.bincount(part[self.ends[self.parts]].ravel(), minlength=self.nodes) > 1) & (load_mw > 0))[part]
         )
 
-    @cached_property
-    def _clearing(self) -> tuple[Ints, dict[int, list[int]]]:
-        zones, found = self.zones(closed := self.grid.devices.closed), defaultdict(list)
-        for edge in np.flatnonzero(self.clears & self.joined(closed)).tolist():
+    def clearing(self, state: Bools, zones: Cuts) -> dict[int, list[int]]:
+        """By zone of this state: the edges through which it is fed."""
+        found = defaultdict(list)
+        for edge in np.flatnonzero(self.clears & self.joined(state)).tolist():
             one, other = zones.part[self.ends[edge]].tolist()
             for zone, beyond in ((one, other), (other, one)):
                 if zone != beyond and zones.above[zone] >= 0 and zones.above[beyond] != zone:
                     found[zone].append(edge)
-        return zones.part, dict(found)
+        return dict(found)
+
+    @cached_property
+    def _clearing(self) -> tuple[Ints, dict[int, list[int]]]:
+        zones = self.zones(self.grid.devices.closed)
+        return zones.part, self.clearing(self.grid.devices.closed, zones)
 
     def tripping(self, branches: Ints) -> list[int]:
         """The edges through which faults on these branches are fed, as the grid is given."""

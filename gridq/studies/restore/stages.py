@@ -21,6 +21,7 @@ from gridq.studies.restore.request import Request
 from gridq.studies.restore.supply import Supply
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
+from gridq.support.graphs import components
 from gridq.switching.action import Action, all_safe, bare_action, with_figures
 from gridq.switching.figures import Checker
 from gridq.switching.isolation import Isolation, remotely
@@ -117,14 +118,24 @@ def needs_a_crew(study: Study, isolation: Isolation) -> list[int]:
     return [each for each in isolation.opened if not study.grid.devices.remote[each] and each not in tripped]
 
 
-def restored_remotely_mw(study: Study, near: Isolation, found: Restored) -> float:
-    """Of the load that is lost, what is back before a crew must act."""
-    grid, state = study.grid, found.first.state.copy()
+def supplied_remotely(study: Study, found: Restored) -> Bools:
+    """The buses that have supply before a crew must act."""
+    grid, gear, state = study.grid, study.gear, found.first.state.copy()
     if not grid.devices.remote.any() or needs_a_crew(study, found.first):
-        return 0.0
+        return study.served & ~gear.tripped_buses(found.first.faults)
     for device in takewhile(grid.devices.remote.__getitem__, found.ordered.steps.order):
         state[device] ^= True
-    return float(grid.load_mw[study.served & ~grid.supplied(near.state) & grid.supplied(state)].sum())
+    present, _ = gear.remote_edges(state, gear.tripping(grid.cuts_of(list(found.first.faults))[:, 1]))
+    joined = components(gear.nodes, gear.ends[present & gear.joined(state)]) == 0
+    return grid.supplied(state) & joined[1 : 1 + len(grid.buses)]
+
+
+def restored_remotely_mw(study: Study, near: Isolation, found: Restored) -> float:
+    """Of the load that is lost, what is back before a crew must act."""
+    grid = study.grid
+    if not grid.devices.remote.any() or needs_a_crew(study, found.first):
+        return 0.0
+    return float(grid.load_mw[study.served & ~grid.supplied(near.state) & supplied_remotely(study, found)].sum())
 
 
 def isolating_actions(study: Study, isolation: Isolation) -> tuple[Action, ...]:

@@ -18,8 +18,8 @@ def reliability(net_or_path: Case, **options: Unpack[ReliabilityOptions]) -> Rel
     """Find how often and how long customers lose supply through faults on lines and transformers.
 
     Returns:
-        A Reliability: `saifi`, `saidi_hours`, `caidi_hours` and `ens_mwh`, with a row for each of the `loads` and
-        `faults`, and any `new_switches`. Its `warnings` name what was assumed.
+        A Reliability: `saifi`, `maifi`, `saidi_hours`, `caidi_hours` and `ens_mwh`, with a row for each of the `loads`
+        and `faults`, and any `new_switches` or `new_remote`. Its `warnings` name what was assumed.
     """
     with running(options):
         own = grouped({**options, "model": "balanced"})

@@ -22,8 +22,8 @@ GROUPS = {
     "Security and cost": "--secure --no-impact --loss-price --interruption-price --action-price --years",
     "Limits": "--vmin --vmax --max-loading --min-fault-ka --max-fault-ka --rating --no-limits",
     "Power flow": "--model --run-controllers --q-limits",
-    "Failure data": "--switching-hours --line-failures --line-repair-hours --trafo-failures --trafo-repair-hours "
-    "--customers",
+    "Failure data": "--switching-hours --remote-hours --line-failures --line-repair-hours --trafo-failures "
+    "--trafo-repair-hours --customers",
     "Search": "--method --certify --seed --time-limit --checkpoint --workers --scheduler",
     "Output": "--json --csv --faults-csv --report --save-net --save-dss --export-mip --fail-on-violation",
     "Quantum": "--mixer --encoding --start --penalty --layers --qubits --angles --train --export-qubo --find --weights "

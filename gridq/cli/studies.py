@@ -29,7 +29,7 @@ _ANSWER = {"csv": "Write the answer as CSV."}
     outputs={"csv": "Write the table of loads as CSV.", "faults_csv": "Write the table of faults as CSV."} | REPORT,
 )
 def reliability(case: Path, **options: Any) -> int:
-    """Find SAIFI, SAIDI, CAIDI and the energy not supplied of CASE, for the grid, each load and each fault.
+    """Find SAIFI, MAIFI, SAIDI, CAIDI and the energy not supplied of CASE, for the grid, each load and each fault.
 
     \b
     Example:

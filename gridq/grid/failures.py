@@ -20,6 +20,7 @@ class Assumptions:
     trafo_failures: float = 0.015  # a year
     trafo_repair_hours: float = 10.0
     customers: float = 1.0  # a load
+    remote_hours: float = 0.05
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -6,20 +6,21 @@ from collections.abc import Sequence
 from dataclasses import astuple, fields
 
 from gridq.report.format import Rows, count, csv_text, limits_line, lines, number, qualified, table
-from gridq.studies.reliability.result import FaultRow, LoadRow, NewSwitch, Reliability
+from gridq.studies.reliability.result import FaultRow, LoadRow, NewRemote, NewSwitch, Reliability
 
 _MOST_LISTED = 8
 _MOST_IN_REPORT = 2_000
 _MOST_MARKED = 10
 _INDICES = (
     ("SAIFI", "saifi", 4, "interruptions a customer and year"),
+    ("MAIFI", "maifi", 4, "more, of up to five minutes"),
     ("SAIDI", "saidi_hours", 4, "hours without supply a customer and year"),
     ("CAIDI", "caidi_hours", 4, "hours an interruption"),
     ("Energy not supplied", "ens_mwh", 3, "MWh a year"),
 )
 
 
-def _named(row: LoadRow | FaultRow | NewSwitch) -> str:
+def _named(row: LoadRow | FaultRow | NewSwitch | NewRemote) -> str:
     return f"{row.element}:{row.index}" + (f" ({row.name})" if row.name and row.name != str(row.index) else "")
 
 
@@ -28,18 +29,30 @@ def _headline(found: Reliability) -> str:
 
 
 def _index_rows(found: Reliability) -> Rows:
-    shown = [found, *filter(None, [found.with_new_switches if found.new_switches else None])]
-    header = [("", "as given", "with new switches", "")] if len(shown) > 1 else []
-    return header + [
-        (label, *(number(getattr(each, key), digits) for each in shown), unit) for label, key, digits, unit in _INDICES
+    shown: dict[str, object] = {"as given": found}
+    shown |= {"with new switches": found.with_new_switches} if found.new_switches else {}
+    shown |= {"with new remote": found.with_new_remote} if found.new_remote else {}
+    return [("", *shown, "")] * (len(shown) > 1) + [
+        (label, *(number(getattr(each, key), digits) for each in shown.values()), unit)
+        for label, key, digits, unit in _INDICES
     ]
+
+
+def _times(found: Reliability) -> str:
+    if found.remote_only:
+        return f"Only remote switches are operated, in {found.remote_hours:g} h."
+    remote = found.new_remote or found._grid.devices.remote.any()
+    return (
+        f"Switching takes {found.switching_hours:g} h"
+        + f", or {found.remote_hours:g} h by remote control" * bool(remote)
+        + "."
+    )
 
 
 def _scope(found: Reliability) -> list[str]:
     said = [
         f"It covers one fault at a time on {count(len(found.faults), 'line or transformer', 'lines and transformers')}"
-        f", for {found.customers:,.0f} customers and {found.load_mw:,.3f} MW. "
-        f"Switching takes {found.switching_hours:g} h."
+        f", for {found.customers:,.0f} customers and {found.load_mw:,.3f} MW. {_times(found)}"
     ]
     limited = sum(bool(row.limited_mw) for row in found.faults)
     if found.limits is None:
@@ -48,6 +61,10 @@ def _scope(found: Reliability) -> list[str]:
         said.append(
             f"Transfers respect the limits. That leaves load waiting in {count(limited, 'fault')}, "
             f"and adds {found.ens_mwh - found.ens_without_limits_mwh:,.3f} MWh a year."
+        )
+    elif (added_mwh := found.ens_mwh - found.ens_without_limits_mwh) > 1e-9 * found.ens_mwh:
+        said.append(
+            f"Transfers respect the limits. That leaves some to the crews, and adds {added_mwh:,.3f} MWh a year."
         )
     else:
         said.append("Transfers respect the limits, and none was found to be held back by them.")
@@ -92,16 +109,36 @@ def _switch_rows(found: Reliability) -> Rows:
     ]
 
 
-def _switch_notes(found: Reliability) -> list[str]:
-    if found.with_new_switches is None:
-        return []
-    if not found.new_switches:
-        return ["No new switch " + ("would save" if found.new_switches_proved else "was found that saves") + " energy."]
-    said = ["No other places save more" if found.new_switches_proved else "Other places may save more"]
-    if found.limits is None:
-        return [f"{said[0]}."]
-    saved_mwh = found.ens_mwh - found.with_new_switches.ens_mwh
-    return [f"{said[0]} with ratings ignored, as in this table. Within limits, these save {saved_mwh:,.4f} MWh a year."]
+def _remote_rows(found: Reliability) -> Rows:
+    return [("", "switch", "at", "saves MWh a year")] + [
+        (str(step), _named(row) + f", {row.type}" * bool(row.type), row.station or "", number(row.saved_mwh, 4))
+        for step, row in enumerate(found.new_remote, 1)
+    ]
+
+
+def _additions(found: Reliability) -> list[tuple[str, Rows, str]]:
+    """A title, a table and a note for each kind that was asked for."""
+    said = []
+    for title, what, rows, proved, after in (
+        ("New switches", "new switch", _switch_rows(found), found.new_switches_proved, found.with_new_switches),
+        (
+            "Switches to make remote",
+            "further remote control",
+            _remote_rows(found),
+            found.new_remote_proved,
+            found.with_new_remote,
+        ),
+    ):
+        if after is None:
+            continue
+        note = "No other places save more" if proved else "Other places may save more"
+        if not rows[1:]:
+            note = f"No {what} {'would save' if proved else 'was found that saves'} energy"
+        elif found.limits:
+            saved_mwh = found.ens_mwh - after.ens_mwh
+            note += f" with ratings ignored, as in this table. Within limits, these save {saved_mwh:,.4f} MWh a year"
+        said.append((title, rows, f"{note}."))
+    return said
 
 
 def _worst(what: str, rows: Sequence[object], most: int) -> str:
@@ -110,12 +147,11 @@ def _worst(what: str, rows: Sequence[object], most: int) -> str:
 
 def text(found: Reliability) -> str:
     indices = _index_rows(found)
-    switches = ["New switches", *table(_switch_rows(found), "><<>")] if found.new_switches else []
     return lines(
         [f"{found.case}: {_headline(found)}"],
         table(indices, "<" + ">" * (len(indices[0]) - 2) + "<"),
         _scope(found),
-        switches + _switch_notes(found),
+        *(([title, *table(rows, "><<>")] if rows[1:] else []) + [note] for title, rows, note in _additions(found)),
         [_worst("faults", found.faults, _MOST_LISTED), *table(_fault_rows(found, _MOST_LISTED), "<><>>>>>")],
         [_worst("loads", found.loads, _MOST_LISTED), *table(_load_rows(found, _MOST_LISTED), "<>>>>>>")],
     )
@@ -146,6 +182,10 @@ def html(found: Reliability) -> str:
         Mark(position[row.bus], PALETTE[2], f"New switch on {_named(row)}", str(step))
         for step, row in enumerate(found.new_switches, 1)
     ]
+    grid = found._grid
+    for step, site in enumerate(found.new_remote, 1):
+        _, branch, end = grid.cuts_of([grid.devices.by_label[f"{site.element}:{site.index}"]])[0]
+        marks.append(Mark(grid.branches.ends[branch, end], PALETTE[6], f"Make {_named(site)} remote", str(step)))
     highlights = [
         Highlight({f"{row.element}:{row.index}" for row in found.faults[:_MOST_MARKED] if row.ens_mwh}, ALARM),
         Highlight({f"{row.element}:{row.index}" for row in found.new_switches}, PALETTE[2], "line"),
@@ -159,8 +199,7 @@ def html(found: Reliability) -> str:
         scope=_scope(found),
         drawing=with_highlights(found._grid, highlights, marks, "The grid with its worst faults and loads"),
         marked=_MOST_MARKED,
-        switches=_switch_rows(found),
-        switch_notes=_switch_notes(found),
+        additions=_additions(found),
         tables=[
             (_worst("faults", found.faults, _MOST_IN_REPORT), _fault_rows(found, _MOST_IN_REPORT), "lrlrrrrr"),
             (_worst("loads", found.loads, _MOST_IN_REPORT), _load_rows(found, _MOST_IN_REPORT), "lrrrrrr"),

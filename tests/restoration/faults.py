@@ -29,12 +29,17 @@ def protected_net(seed, buses=9, ties=2, meshed=False, **features):
     return net
 
 
+def with_remote(net, seed, share=0.5):
+    net.switch["remote"] = np.random.default_rng([seed, 2]).random(len(net.switch)) < share
+    return net
+
+
 def switch_graph(net):
     graph = nx.MultiGraph(("root", ("bus", bus), {"kind": "cb", "closed": True}) for bus in net.ext_grid.bus)
     switched = set()
     for each in net.switch.itertuples():
         ends = ("bus", each.bus), (TABLES[each.et], each.element)
-        graph.add_edge(*ends, kind=str(each.type).lower(), closed=each.closed)
+        graph.add_edge(*ends, kind=str(each.type).lower(), closed=each.closed, remote=getattr(each, "remote", False))
         switched.add(ends)
     for table, columns in ENDS.items():
         for index, *buses in net[table][columns].itertuples():
@@ -60,26 +65,42 @@ def _reach(graph, start, passes, without=()):
     return nx.node_connected_component(view, start)
 
 
-def outages(net, switching_hours=1.0):
-    """{(fault, load): (interruptions, hours)} a year, with ratings ignored."""
+def _fed_remotely(graph, fault, zone, kept):
+    """The breakers between the zone and what has kept its supply are open, and only remote switches move."""
+    graph = graph.copy()
+    for one, other, edge in graph.edges(data=True):
+        edge["closed"] &= not ({one, other} & zone and {one, other} & kept)
+    section = _reach(graph, fault, lambda edge: edge["closed"] and not edge.get("remote"))
+    return _reach(graph, "root", lambda edge: edge["closed"] or edge.get("remote"), section)
+
+
+def waits(net):
+    """{fault: {load: "remote", "crew" or "repair"}} for the loads that it interrupts, with ratings ignored."""
     graph, found = switch_graph(net), {}
     live = _reach(graph, "root", lambda edge: edge["closed"])
-    for table in ENDS:
-        for row in net[table].itertuples():
-            if (fault := (table, row.Index)) not in live:
-                continue
-            rate = row.failures_per_km_year * row.length_km if table == "line" else row.failures_per_year
-            zone = _reach(graph, fault, lambda edge: edge["closed"] and edge["kind"] not in ("cb", "fuse"))
-            section = _reach(graph, fault, lambda edge: not edge["kind"])
-            kept = _reach(graph, "root", lambda edge: edge["closed"], zone)
-            fed_again = _reach(graph, "root", lambda edge: True, section)
-            for load, bus in net.load.bus.items():
-                if ("bus", bus) in live - kept:
-                    hours = min(switching_hours, row.repair_hours) if ("bus", bus) in fed_again else row.repair_hours
-                    found[fault, load] = rate, rate * hours
+    for fault in ((table, index) for table in ENDS for index in net[table].index if (table, index) in live):
+        zone = _reach(graph, fault, lambda edge: edge["closed"] and edge["kind"] not in ("cb", "fuse"))
+        section = _reach(graph, fault, lambda edge: not edge["kind"])
+        kept = _reach(graph, "root", lambda edge: edge["closed"], zone)
+        fed = dict.fromkeys(_reach(graph, "root", lambda edge: True, section), "crew")
+        fed |= dict.fromkeys(_fed_remotely(graph, fault, zone, kept) if "remote" in net.switch else (), "remote")
+        dark = live - kept
+        found[fault] = {
+            load: fed.get(("bus", bus), "repair") for load, bus in net.load.bus.items() if ("bus", bus) in dark
+        }
+    return found
+
+
+def outages(net, switching_hours=1.0, remote_hours=0.05):
+    """{(fault, load): (how often a year, for how many hours)}"""
+    found, longest = {}, {"remote": min(remote_hours, switching_hours), "crew": switching_hours, "repair": np.inf}
+    for (table, index), loads in waits(net).items():
+        row = net[table].loc[index]
+        rate = row.failures_per_km_year * row.length_km if table == "line" else row.failures_per_year
+        found |= {((table, index), load): (rate, min(longest[wait], row.repair_hours)) for load, wait in loads.items()}
     return found
 
 
 def ens_mwh(net):
     load_mw = (net.load.p_mw * net.load.scaling).to_dict()
-    return sum(hours * load_mw[load] for (_, load), (_, hours) in outages(net).items())
+    return sum(rate * hours * load_mw[load] for (_, load), (rate, hours) in outages(net).items())

@@ -3,31 +3,40 @@
 import copy
 import csv
 import json
+import math
+from collections import defaultdict
 from itertools import combinations
+from operator import attrgetter
 
+import numpy as np
 import pandapower as pp
 import pytest
 
 import gridq
-from gridq.studies.reliability import new_switches
+from gridq.studies.reliability import places
 from tests.grids import feeder
 from tests.restoration.faults import ENDS, ens_mwh, outages, protected_net
 
 
-def check_against_count(net, switching_hours=1.0):
-    found = gridq.reliability(net, no_limits=True, switching_hours=switching_hours, switchable="switches")
-    expected, load_mw = outages(net, switching_hours), net.load.p_mw * net.load.scaling
-    customers = net.load.customers / net.load.customers.sum()
+def check_against_count(net, **options):
+    found = gridq.reliability(net, no_limits=True, switchable="switches", **options)
+    crews_hours = math.inf if options.get("remote_only") else options.get("switching_hours", 1)
+    load_mw, share = net.load.p_mw * net.load.scaling, net.load.customers / net.load.customers.sum()
+    by_load, by_fault = defaultdict(lambda: np.zeros(4)), defaultdict(lambda: np.zeros(4))
+    for (fault, load), (rate, hours) in outages(net, crews_hours, options.get("remote_hours", 0.05)).items():
+        sustained = hours * 60 > 5
+        own = rate * np.array([sustained, sustained * hours, not sustained, hours * load_mw[load]])
+        by_load[load] += own
+        by_fault[fault] += own * [*[share[load]] * 3, 1]
     assert len(found.loads) == len(net.load)
     for row in found.loads:
-        own = [figures for (_, load), figures in expected.items() if load == row.index]
-        assert (row.interruptions, row.outage_hours) == pytest.approx([sum(each[k] for each in own) for k in (0, 1)])
+        figures = row.interruptions, row.outage_hours, row.momentary_interruptions, row.ens_mwh
+        assert figures == pytest.approx(by_load[row.index])
+    indices = attrgetter("saifi", "saidi_hours", "maifi", "ens_mwh")
     for row in found.faults:
-        own = {load: figures for (fault, load), figures in expected.items() if fault == (row.element, row.index)}
-        assert row.saifi == pytest.approx(sum(rate * customers[load] for load, (rate, _) in own.items()))
-        assert row.ens_mwh == pytest.approx(sum(hours * load_mw[load] for load, (_, hours) in own.items()))
-    for key in ("saifi", "saidi_hours", "ens_mwh"):
-        assert getattr(found, key) == pytest.approx(sum(getattr(row, key) for row in found.faults))
+        assert indices(row) == pytest.approx(by_fault[row.element, row.index])
+    assert indices(found) == pytest.approx(sum(by_fault.values()))
+    assert found.ens_without_limits_mwh == pytest.approx(found.ens_mwh)
     return found
 
 
@@ -104,9 +113,9 @@ def test_a_transformer_on_standby_takes_over():
     assert next(row for row in gridq.reliability(net).faults if row.element == "trafo").limited_mw == 5
 
 
-def with_switches(net, places):
+def with_switches(net, ends):
     net = copy.deepcopy(net)
-    for table, index, bus in places:
+    for table, index, bus in ends:
         net.switch.loc[net.switch.index.max() + 1, ["bus", "element", "et", "closed"]] = bus, index, table[0], True
     return net
 
@@ -122,7 +131,7 @@ def test_new_switches_match_brute_force(seed, added):
         for bus in buses
         if (table[0], index, bus) not in taken
     ]
-    least = min(ens_mwh(with_switches(net, places)) for places in combinations(free, added))
+    least = min(ens_mwh(with_switches(net, ends)) for ends in combinations(free, added))
     found = gridq.reliability(net, no_limits=True, add_switches=added)
     built = with_switches(net, [(each.element, each.index, each.bus) for each in found.new_switches])
     assert found.new_switches_proved
@@ -134,7 +143,7 @@ def test_new_switches_match_brute_force(seed, added):
 def test_a_section_too_large_to_try_in_full_is_searched_and_not_called_proved(monkeypatch):
     net = feeder([(bus, bus + 1) for bus in range(12)], dict.fromkeys(range(1, 13), 0.1))
     pp.create_switch(net, 0, 0, "l", type="CB")
-    monkeypatch.setattr(new_switches, "_MOST_NODE_STEPS", 0)
+    monkeypatch.setattr(places, "_MOST_NODE_STEPS", 0)
     found = gridq.reliability(net, no_limits=True, add_switches=2)
     assert sorted((each.index, each.bus) for each in found.new_switches) == [(4, 4), (8, 8)]  # equal thirds
     assert found.new_switches_proved is False

@@ -3,7 +3,7 @@
 from typing import Annotated, TypedDict
 
 from gridq.api.keywords import Option, keywords
-from gridq.api.options.reconfiguration import Pickup
+from gridq.api.options.reconfiguration import Pickup, Remote
 from gridq.api.options.shared import Common, Failures, Judging, Timed
 from gridq.grid.failures import Assumptions
 from gridq.grid.physics import Physics
@@ -13,6 +13,7 @@ from gridq.switching.request import SWITCHABLE
 
 class Study(TypedDict, total=False):
     add_switches: Annotated[int, Option("Say where N more switches save the most energy.", "N")]
+    add_remote: Annotated[int, Option("Say which N switches save the most energy if they are made remote.", "N")]
     no_limits: Annotated[bool, Option("Let a transfer ignore ratings and voltages.")]
     switchable: Annotated[
         str,
@@ -24,7 +25,7 @@ class Study(TypedDict, total=False):
     ]
 
 
-class ReliabilityOptions(Study, Pickup, Failures, Judging, Timed, Common, total=False): ...
+class ReliabilityOptions(Study, Remote, Pickup, Failures, Judging, Timed, Common, total=False): ...
 
 
 RELIABILITY = keywords(ReliabilityOptions, Request, Assumptions, Physics)

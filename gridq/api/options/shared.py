@@ -75,7 +75,8 @@ class Judging(Limits, Rating, Controls, total=False): ...
 
 
 class Failures(TypedDict, total=False):
-    switching_hours: Annotated[float, Option("Hours to isolate a fault and feed the rest again.", "H")]
+    switching_hours: Annotated[float, Option("Hours for a crew to isolate a fault and feed the rest again.", "H")]
+    remote_hours: Annotated[float, Option("Hours to do so by remote switches.", "H")]
     line_failures: Annotated[float, Option("Where a line has no failures_per_km_year.", "RATE")]
     line_repair_hours: Annotated[float, Option("Where a line has no repair_hours.", "H")]
     trafo_failures: Annotated[float, Option("Where a transformer has no failures_per_year.", "RATE")]

@@ -25,13 +25,15 @@ class Data:
     per_year: Floats
     repair_hours: Floats
     switching_hours: Floats  # no longer than the repair
+    remote_hours: Floats  # no longer than that
+    remote_only: bool  # no crew switches, so switching takes as long as the repair
     injection: Ints  # by load
     load_mw: Floats
     customers: Floats
     warnings: tuple[str, ...]
 
 
-def read_data(net: pp.pandapowerNet, grid: Grid, assumed: Assumptions) -> Data:
+def read_data(net: pp.pandapowerNet, grid: Grid, assumed: Assumptions, remote_only: bool = False) -> Data:
     branches, injections = grid.branches, grid.injections
     warnings: list[str] = []
 
@@ -72,7 +74,16 @@ def read_data(net: pp.pandapowerNet, grid: Grid, assumed: Assumptions) -> Data:
     for table in CONSUMERS:
         own = injections.table[loads] == table
         customers[own] = values(table, injections.index[loads[own]], "customers", "customers")
-    switching_hours = np.minimum(repair, assumed.switching_hours)
+    switching_hours = repair if remote_only else np.minimum(repair, assumed.switching_hours)
     return Data(
-        faults, np.concatenate(per_year), repair, switching_hours, loads, load_mw[loads], customers, tuple(warnings)
+        branch=faults,
+        per_year=np.concatenate(per_year),
+        repair_hours=repair,
+        switching_hours=switching_hours,
+        remote_hours=np.minimum(switching_hours, assumed.remote_hours),
+        remote_only=remote_only,
+        injection=loads,
+        load_mw=load_mw[loads],
+        customers=customers,
+        warnings=tuple(warnings),
     )

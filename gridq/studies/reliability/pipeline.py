@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import copy
 import logging
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandapower as pp
@@ -15,13 +17,16 @@ from gridq.grid.caveats import EMERGENCY, Caveat, briefs
 from gridq.radial.study import Study
 from gridq.studies.reliability.data import read_data
 from gridq.studies.reliability.exposure import Exposure
-from gridq.studies.reliability.new_switches import Proposal, propose_switches
+from gridq.studies.reliability.new_remote import propose_remote
+from gridq.studies.reliability.new_switches import propose_switches
+from gridq.studies.reliability.places import Proposal
 from gridq.studies.reliability.request import Request
-from gridq.studies.reliability.result import NewSwitch, Reliability
+from gridq.studies.reliability.result import NewRemote, NewSwitch, Reliability
 from gridq.studies.reliability.statement import fault_rows, indices_of, load_rows, protection_warnings
 from gridq.studies.reliability.transfers import Transfers, check_transfers
 from gridq.studies.restore.request import table_request
 from gridq.support.clock import Deadline
+from gridq.switching.action import bare_action
 from gridq.switching.reserves import standby_caveats
 
 log = logging.getLogger(__name__)
@@ -39,23 +44,28 @@ class _Assessed:
 def assess(case: Case, request: Request) -> Reliability:
     opened = open_case(case, replace(request.physics, model="balanced"))
     deadline = Deadline.after(request.time_limit)
-    found = _assessed(opened, request, deadline.share(0.4 if request.add_switches else 1))
+    studies = 1 + bool(request.add_switches) + bool(request.add_remote)
+    found = _assessed(opened, request, deadline.share(1 if studies == 1 else 0.8 / studies))
     exposure, grid = found.exposure, opened.grid
     loads = load_rows(exposure, found.transfers)
     warnings = _warnings(found)
-    switches: tuple[NewSwitch, ...] = ()
-    proved, improved = None, None
-    if request.add_switches:
-        log.info("placing switches")
-        proposal = propose_switches(exposure, request.add_switches, deadline.share(1 if request.no_limits else 0.3))
-        switches, proved, after = _new_switches(exposure, proposal), proposal.proved, found
-        if switches:
-            same_mode = replace(request, switchable=exposure.gear.mode)
-            after = _assessed(_with_switches(opened, switches), same_mode, deadline)
-            warnings += _unchecked(after.transfers, "With the new switches, the")
-        improved = indices_of(load_rows(after.exposure, after.transfers))
-        if len(switches) < request.add_switches and not deadline.cut:
-            warnings.append(f"Of {request.add_switches} new switches, {len(switches)} would save any energy.")
+    added: dict[str, Any] = {"new_switches": (), "new_switches_proved": None, "with_new_switches": None}
+    for kind in _ADDITIONS:
+        if most := getattr(request, f"add_{kind.key}"):
+            own = deadline.share(1 / (studies := studies - 1))
+            log.info("placing %s", kind.words)
+            proposal = kind.propose(exposure, most, own.share(1 if request.no_limits else 0.3))
+            rows, after = kind.rows(exposure, proposal), found
+            if rows:
+                net = copy.deepcopy(opened.net)
+                kind.build(net, rows)
+                same_mode = replace(request, switchable=exposure.gear.mode)
+                after = _assessed(open_net(net, grid.origin, opened.physics), same_mode, own)
+                warnings += _unchecked(after.transfers, f"With the {kind.words}, the")
+            if len(rows) < most and not own.cut:
+                warnings.append(f"Of {most} {kind.words}, {len(rows)} would save any energy.")
+            added[f"new_{kind.key}"], added[f"new_{kind.key}_proved"] = rows, proposal.proved
+            added[f"with_new_{kind.key}"] = indices_of(load_rows(after.exposure, after.transfers))
     return Reliability(
         case=grid.origin,
         **asdict(indices_of(loads)),
@@ -66,9 +76,9 @@ def assess(case: Case, request: Request) -> Reliability:
         limits=found.study.limits.stated(grid),
         loads=loads,
         faults=fault_rows(exposure, found.transfers),
-        new_switches=switches,
-        new_switches_proved=proved,
-        with_new_switches=improved,
+        remote_hours=float(request.assumptions.remote_hours),
+        remote_only=request.remote_only,
+        **added,
         seed=int(request.seed),
         cut_short=deadline.cut,
         warnings=tuple(map(str, warnings)),
@@ -80,7 +90,8 @@ def assess(case: Case, request: Request) -> Reliability:
 
 def _assessed(opened: Opened, request: Request, deadline: Deadline) -> _Assessed:
     study = Study(opened, table_request(request))
-    exposure = Exposure(study.gear, read_data(opened.net, study.grid, request.assumptions), study.grid.devices.closed)
+    data = read_data(opened.net, study.grid, request.assumptions, request.remote_only)
+    exposure = Exposure(study.gear, data, study.grid.devices.closed)
     return _Assessed(study, exposure, None if request.no_limits else check_transfers(study, exposure, deadline))
 
 
@@ -91,16 +102,42 @@ def _new_switches(exposure: Exposure, proposal: Proposal) -> tuple[NewSwitch, ..
             *(str(branches.table[edge // 2]), int(branches.index[edge // 2]), branches.name[edge // 2]),
             *(int(buses.index[bus]), buses.name[bus], saved_mwh),
         )
-        for edge, saved_mwh in zip(proposal.edges, proposal.saved_mwh, strict=True)
+        for edge, saved_mwh in zip(proposal.places, proposal.saved_mwh, strict=True)
         for bus in [branches.ends.ravel()[edge]]
     )
 
 
-def _with_switches(opened: Opened, switches: tuple[NewSwitch, ...]) -> Opened:
-    net = copy.deepcopy(opened.net)
+def _build_switches(net: pp.pandapowerNet, switches: tuple[NewSwitch, ...]) -> None:
     for each in switches:
         pp.create_switch(net, each.bus, each.index, _SWITCH_KINDS[each.element], type="LBS")
-    return open_net(net, opened.grid.origin, opened.physics)
+
+
+def _new_remote(exposure: Exposure, proposal: Proposal) -> tuple[NewRemote, ...]:
+    return tuple(
+        NewRemote(each.element, each.index, each.name, each.type, each.station, saved_mwh)
+        for device, saved_mwh in zip(proposal.places, proposal.saved_mwh, strict=True)
+        for each in [bare_action(exposure.gear.grid, device, False, "")]
+    )
+
+
+def _build_remote(net: pp.pandapowerNet, sites: tuple[NewRemote, ...]) -> None:
+    for each in sites:
+        given = net[each.element].reindex(columns=["remote"])["remote"].astype(object)
+        net[each.element]["remote"] = given.mask(given.index == each.index, True)
+
+
+class _Addition(NamedTuple):
+    key: str  # in the names of its option and its results
+    words: str
+    propose: Callable[[Exposure, int, Deadline], Proposal]
+    rows: Callable[[Exposure, Proposal], tuple[Any, ...]]
+    build: Callable[[pp.pandapowerNet, Any], None]
+
+
+_ADDITIONS = (
+    _Addition("switches", "new switches", propose_switches, _new_switches, _build_switches),
+    _Addition("remote", "new remote switches", propose_remote, _new_remote, _build_remote),
+)
 
 
 def _warnings(found: _Assessed) -> list[str]:
@@ -112,11 +149,13 @@ def _warnings(found: _Assessed) -> list[str]:
         warnings.append(
             f"Without supply as given, and left out: {grid.injections.labels(exposure.data.injection[dark])}."
         )
+    if exposure.data.remote_only and not grid.devices.remote.any():
+        warnings.append("No switch is marked as remote; --data can give the column switch.remote.")
     if found.study.on_emergency_ratings:
         warnings.append(EMERGENCY)
     if found.transfers and found.transfers.violated_as_given:
         warnings.append("The grid breaks limits as given. A transfer may leave those as they are, but not worsen them.")
-    if found.transfers and found.transfers.left_dark:
+    if found.transfers and any(map(len, found.transfers.left_dark.values())):
         warnings += standby_caveats(grid)
     return warnings + _unchecked(found.transfers, "The")
 

@@ -23,8 +23,9 @@ class LoadRow:
     customers: float
     load_mw: float
     interruptions: float
-    outage_hours: float
+    outage_hours: float  # in those
     ens_mwh: float
+    momentary_interruptions: float = 0.0  # of up to five minutes, which count only here and in the energy
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class FaultRow:
     saifi: float | None
     saidi_hours: float | None
     ens_mwh: float
+    maifi: float | None = None
+    remote_customers: float = 0.0  # of those interrupted, who is fed again by remote control
+    remote_mw: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -60,17 +64,30 @@ class NewSwitch:
 
 
 @dataclass(frozen=True)
+class NewRemote:
+    """A switch to make remote, or a line whose switches are assumed."""
+
+    element: str
+    index: int
+    name: str | None
+    type: str | None
+    station: str | None
+    saved_mwh: float  # a year, once those before it are remote, with ratings ignored
+
+
+@dataclass(frozen=True)
 class Indices:
     saifi: float | None
     saidi_hours: float | None
     caidi_hours: float | None
     ens_mwh: float
+    maifi: float | None = None
 
 
 @dataclass(frozen=True)
 class Reliability(Result):
     kind: ClassVar[str] = "reliability"
-    tables: ClassVar = {"loads": LoadRow, "faults": FaultRow, "new_switches": NewSwitch}
+    tables: ClassVar = {"loads": LoadRow, "faults": FaultRow, "new_switches": NewSwitch, "new_remote": NewRemote}
 
     case: str
     saifi: float | None
@@ -93,3 +110,9 @@ class Reliability(Result):
     caveats: tuple[str, ...]
     model: str
     _grid: Grid = field(repr=False, compare=False)
+    maifi: float | None = None
+    remote_hours: float | None = None
+    remote_only: bool = False
+    new_remote: tuple[NewRemote, ...] = ()
+    new_remote_proved: bool | None = None
+    with_new_remote: Indices | None = None

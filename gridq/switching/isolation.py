@@ -135,13 +135,13 @@ def isolate(
 
 
 def remotely(gear: Switchgear, isolation: Isolation, locked: Bools) -> Isolation:
-    """The same faults, isolated without a crew: by remote switches, and by the breakers that have tripped.
+    """The same faults, isolated without a crew: by remote switches, and by breakers that are assumed or have tripped.
 
-    One of those that is not remote stays open.
+    A tripped one that is not remote stays open.
     """
     devices, tripped = gear.grid.devices, gear.tripping_devices(isolation.faults)
     usable = devices.remote.copy()
-    usable[tripped] = True
+    usable[[*tripped, *(each for edge in np.flatnonzero(gear.assumed).tolist() for each in gear.openers(edge))]] = True
     found = isolate(gear, isolation.faults, locked | ~usable)
     manual = [
         each for each in tripped if devices.clears_faults[each] and found.state[each] and not devices.remote[each]

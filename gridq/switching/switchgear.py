@@ -64,7 +64,8 @@ class Switchgear:
     def remote_edges(self, state: Bools, tripped: list[int]) -> tuple[Bools, Bools]:
         """Once these edges have tripped: those that can be closed without a crew, and those that can be open."""
         devices = self.grid.devices
-        present, parting = self.joined(state | (remote := devices.remote & self.operable)), self.ends[:, 0] == 0
+        remote = devices.remote & self.operable
+        present, parting = self.joined(state | remote), self.assumed | (self.ends[:, 0] == 0)
         present[[edge for edge in tripped if not self.recloses_remotely(edge)]] = False
         _, branch, end = devices.cuts[remote[devices.cuts[:, 0]]].T
         parting[2 * branch + end] = parting[tripped] = True

@@ -44,7 +44,8 @@ def switch_graph(net):
     for table, columns in ENDS.items():
         for index, *buses in net[table][columns].itertuples():
             for ends in {(("bus", bus), (table, index)) for bus in buses} - switched:
-                graph.add_edge(*ends, kind="cb" if has_a_breaker(net, table, index, ends[0][1]) else "", closed=True)
+                assumed = has_a_breaker(net, table, index, ends[0][1])
+                graph.add_edge(*ends, kind="cb" if assumed else "", closed=True, assumed=assumed)
     return graph
 
 
@@ -70,7 +71,7 @@ def _fed_remotely(graph, fault, zone, kept):
     graph = graph.copy()
     for one, other, edge in graph.edges(data=True):
         edge["closed"] &= not ({one, other} & zone and {one, other} & kept)
-    section = _reach(graph, fault, lambda edge: edge["closed"] and not edge.get("remote"))
+    section = _reach(graph, fault, lambda edge: edge["closed"] and not (edge.get("remote") or edge.get("assumed")))
     return _reach(graph, "root", lambda edge: edge["closed"] or edge.get("remote"), section)
 
 

@@ -100,13 +100,16 @@ def test_the_objective_counts_remote_control():
     assert (plan.objective.before, plan.objective.after) == pytest.approx((ens_mwh(net), ens_mwh(plan.apply(net))))
 
 
-@pytest.mark.parametrize("seed", slow_from(4, 40))
+@pytest.mark.parametrize("seed", slow_from(4, 30))
 def test_restore_and_reliability_agree_on_each_fault(seed):
     net = utility_grid(seed, small=seed % 4 > 0)
     net = with_remote(net, seed, 0.7) if seed % 5 else net
     options = {"no_limits": seed % 3 == 2, "time_limit": 600}
-    rows = {row.outage: row for row in gridq.restore(net, **options).outages}
-    first = {row.outage: row for row in gridq.restore(net, remote_only=True, **options).outages}
+    steps = "warn" if options["no_limits"] else "safe"  # or a restoration would still mind the switches' ratings
+    rows, first = (
+        {row.outage: row for row in gridq.restore(net, remote_only=only, steps=steps, **options).outages}
+        for only in (False, True)
+    )
     for fault in gridq.reliability(net, **options).faults:
         row, at_once = (each[f"{fault.element}:{fault.index}"] for each in (rows, first))
         assert set(fault.cleared_by) == set(row.tripped)

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from gridq.errors import SolverError
+from gridq.grid.model import Devices
 from gridq.powerflow.protocol import flows_per_batch
 from gridq.powerflow.violations import worst_excess
 from gridq.radial.study import Study
@@ -131,9 +132,16 @@ def check_transfers(study: Study, exposure: Exposure, deadline: Deadline) -> Tra
 
 
 def _join(crews: _Stage, remote: _Stage, deadline: Deadline) -> None:
-    """Where not all load fits, the two stages compete for the room, so the order is that of a restoration."""
+    """Where the first stage may stand in the way of the second, the order is that of a restoration.
+
+    The two may compete for room, or a switch that was opened by remote control may be too weak to close again.
+    """
     study, bus = crews.study, crews.exposure.load_node - 1
-    for section in [each for each in crews.left_dark if remote.at_stake_mwh[each]]:
+    weak = _weak(study.grid.devices) & study.grid.devices.remote
+    for section in np.flatnonzero(remote.at_stake_mwh).tolist():
+        may_stick = weak.any() and not deadline.expired() and weak[list(remote.isolation(section).opened)].any()
+        if not (may_stick or section in crews.left_dark):
+            continue
         at_once = np.ones(len(study.grid.buses), bool)
         if deadline.expired():
             at_once[bus[remote.left_dark.get(section, [])]] = False
@@ -143,7 +151,7 @@ def _join(crews: _Stage, remote: _Stage, deadline: Deadline) -> None:
             )
             crews.left_dark[section] = crews.dark(section, study.grid.supplied(found.state))
             at_once = supplied_remotely(study, found) | study.grid.supplied(remote.isolation(section).state)
-        at_once[bus[crews.left_dark[section]]] = False
+        at_once[bus[crews.left_dark.get(section, [])]] = False
         remote.left_dark[section] = remote.dark(section, at_once)
 
 
@@ -170,10 +178,14 @@ def _past_the_ties(stage: _Stage, sections: list[int], deadline: Deadline) -> tu
     return hard, []
 
 
+def _weak(devices: Devices) -> Bools:
+    return devices.off_load_only | np.isfinite(devices.rating_ka)
+
+
 def _is_safe(study: Study, isolation: Isolation, state: Bools) -> bool:
     """Of a state within limits. Closing onto dead load needs no replay, unless a switch is weak or the load differs."""
     conditions, devices, closes = Conditions(study, isolation), study.grid.devices, state != isolation.state
-    plain = conditions.pickup_mva is None and not (devices.off_load_only | np.isfinite(devices.rating_ka))[closes].any()
+    plain = conditions.pickup_mva is None and not _weak(devices)[closes].any()
     return plain or Orders(conditions, at_hand(study, isolation)[0]).to(state) is not None
 
 

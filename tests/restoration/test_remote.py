@@ -102,7 +102,8 @@ def test_the_objective_counts_remote_control():
 
 @pytest.mark.parametrize("seed", slow_from(4, 30))
 def test_restore_and_reliability_agree_on_each_fault(seed):
-    net = utility_grid(seed, small=seed % 4 > 0)
+    """Within limits the grids are small, so that no search is cut short."""
+    net = utility_grid(seed, small=seed % 6 != 5)
     net = with_remote(net, seed, 0.7) if seed % 5 else net
     options = {"no_limits": seed % 3 == 2, "time_limit": 600}
     steps = "warn" if options["no_limits"] else "safe"  # or a restoration would still mind the switches' ratings

@@ -96,7 +96,9 @@ class Exposure:
         """Those that leave one of these nodes dark."""
         zones, zone = self.zones, self.zones.part[self.fault_node]
         clearing = self.gear.clearing(self.state, zones)
-        for each in np.unique(zone[(self.per_year > 0) & (zones.lost_with(near * 1.0)[self.fault_node] > 0)]).tolist():
+        for each in np.unique(
+            zone[(self.per_year > 0) & (zones.lost_with(near.astype(float))[self.fault_node] > 0)]
+        ).tolist():
             faults = np.flatnonzero(zone == each)
             yield Trip(faults, clearing[each], zones.cut_off_with(self.fault_node[faults[0]]))
 

@@ -24,7 +24,7 @@ class _Area:
         inside = np.isin(spare, spare[gear.ends[trip.dark[gear.ends].any(axis=1)]]) & ~exposure.zones.reached
         inside[0] = False
         inside |= trip.dark
-        own = inside[gear.ends].any(axis=1)
+        own = np.asarray(inside[gear.ends].any(axis=1))
         node, local = np.cumsum(inside) * inside, np.cumsum(own) - 1
         hours = exposure.at_faults(exposure.crew_hours * np.isin(np.arange(len(exposure.per_year)), trip.faults))
         load_mw = exposure.at_loads(exposure.data.load_mw)

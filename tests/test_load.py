@@ -72,6 +72,7 @@ def test_a_flow_has_the_keys_of_a_plans_after():
     moves = {verb: [f"line:{each.index}" for each in plan.actions if each.action == verb] for verb in ("open", "close")}
     found, expected = grid.flow(**moves, vmin=0.99999).to_dict(), plan.to_dict()["after"]
     assert found.pop("violations") == [pytest.approx(each, abs=1e-6) for each in expected.pop("violations")] != []
+    assert found.pop("open_points") == expected.pop("open_points")
     assert found == pytest.approx(expected, abs=1e-3)
 
 

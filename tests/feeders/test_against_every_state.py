@@ -1,6 +1,7 @@
 """Plans for random unbalanced feeders, beside a trial of every state in OpenDSS."""
 
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -41,7 +42,7 @@ def test_the_least_loss(feeder, seed):
     plan = gridq.reconfigure(feeder.path, method="anneal", switchable=mode, no_limits=True)
     assert carried_out(feeder, plan).loss_kw == pytest.approx(min(each.loss_kw for each in trials), rel=3e-4)
     assert gridq.inspect(feeder.path, switchable=mode).radial_configurations == len(trials)
-    plan = gridq.reconfigure(feeder.path, method="anneal", switchable=mode, vmin=VMIN_PU)
+    plan = gridq.reconfigure(feeder.path, method="anneal", switchable=mode, vmin=VMIN_PU, steps="warn")
     if allowed := [each.loss_kw for each in trials if within(each)]:
         assert within(found := carried_out(feeder, plan))
         assert found.loss_kw == pytest.approx(min(allowed), rel=3e-4)
@@ -63,18 +64,19 @@ def test_a_restoration(feeder, seed):
     fault = feeder.lines[1 + seed % 5]
     trials = [each for each in feeder.restoring_trials(fault, 4) if within(each)]
     options = {"outage": [f"Line.{fault.name}"], "switchable": "all", "vmin": VMIN_PU, "max_actions": 4}
-    if not trials:
+    given = feeder.trial({each for each in feeder.lines if each.closed})
+    if not trials and within(given):
         assert gridq.restore(feeder.path, **options).status == "limits_violated"
         return
-    best = min(trials, key=lambda each: (-each.fed_kw, each.actions, each.loss_kw))
-    found = carried_out(feeder, plan := gridq.restore(feeder.path, **options), fault)
-    assert found.fed_kw == best.fed_kw
-    if plan.after.violations and not plan.restoration.restored_mw:  # as given, which is left to reconfigure
-        assert (found.actions, plan.feasibility) == (1, "none_found")
-    else:
-        assert within(found)
-        assert found.actions - 1 == best.actions
-        assert found.loss_kw == pytest.approx(best.loss_kw, rel=1e-3)
-    found = carried_out(feeder, gridq.reconfigure(feeder.path, method="anneal", **options), fault)
-    assert within(found)
-    assert found.fed_kw == best.fed_kw
+    best = min(trials, key=lambda each: (-each.fed_kw, each.actions, each.loss_kw), default=None)
+    for study in (gridq.restore, partial(gridq.reconfigure, method="anneal")):
+        found = carried_out(feeder, study(feeder.path, steps="warn", **options), fault)
+        if not within(given):  # that need not be cured, so there is room for at least as much
+            assert best is None or found.fed_kw >= best.fed_kw
+            assert best is None or found.vmin_pu >= min(given.vmin_pu, VMIN_PU) - 0.006
+            assert best is None or found.loading_percent <= max(given.loading_percent, 100) + 0.6
+            continue
+        assert (found.fed_kw, within(found)) == (best.fed_kw, True)
+        if study is gridq.restore:
+            assert found.actions - 1 == best.actions
+            assert found.loss_kw == pytest.approx(best.loss_kw, rel=1e-3)

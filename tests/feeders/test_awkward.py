@@ -61,7 +61,11 @@ def test_messages_give_the_names_of_the_script():
     text = to_text(plan := gridq.restore(TOWN, outage=["n1_n2"]))
     assert "lost with line:1 (n1_n2)" in text
     assert "bus:2 (n1), bus:3 (n2)" in text
-    assert "(reg_a)" in " ".join(plan.warnings)
+    assert [each.name for each in plan.actions[:3]] == [
+        "north_breaker",
+        "mill_switch",
+        "farm_switch",
+    ]  # past the regulator
 
 
 def test_a_line_with_one_phase_open_is_named(tmp_path):

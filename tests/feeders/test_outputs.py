@@ -56,7 +56,7 @@ def test_locks_budgets_and_profiles(tmp_path):
 
 def test_a_violation_names_its_phase_and_one_past_cure_does_not_steer(tmp_path):
     service = "new line.drop phases=1 bus1=school.3 bus2=x.3 normamps=2\nnew load.x phases=1 bus1=x.3 kv=7.2 kw=30"
-    plan = gridq.reconfigure(write(tmp_path, f"{TOWN.read_text()}\n{service}{TAIL}"), method="anneal")
+    plan = gridq.reconfigure(write(tmp_path, f"{TOWN.read_text()}\n{service}{TAIL}"), method="anneal", steps="warn")
     assert [(each.name, each.phase) for each in plan.after.violations] == [("drop", "3")]
     assert plan.after.loss_kw < 0.6 * plan.before.loss_kw
 

@@ -19,9 +19,15 @@ from gridq.support.writing import DSS_PLAN
 
 
 def commands(
-    grid: Feeder, final: Bools, flows: Flows, steps: Iterable[tuple[str, int, bool]], isolated: Iterable[int]
+    grid: Feeder,
+    final: Bools,
+    flows: Flows,
+    steps: Iterable[tuple[str, int, bool]],
+    isolated: Iterable[int],
+    planned: bool,
 ) -> str:
-    """Each step is a table, an index and whether it closes. What an outage takes out without one comes first.
+    """Each step is a table, an index and whether it closes. What an outage takes out without one comes first, or
+    last if it is `planned`.
 
     The devices that the plan has `isolated` get a mark, by which gridq holds them out in later studies.
     """
@@ -32,9 +38,11 @@ def commands(
     moves = [(position[table, index], closes) for table, index, closes in steps]
     lost = np.setdiff1d(np.flatnonzero(final != devices.closed), [device for device, _ in moves]).astype(int)
     lines = [f"{DSS_PLAN} Run it after the feeder's own master file and a Solve, and then solve again."]
-    lines += [f"! Out of service\n{devices.opening[device]}" for device in lost]
+    out = [f"! Out of service\n{devices.opening[device]}" for device in lost]
+    lines += out * (not planned)
     for step, (device, closes) in enumerate(moves, 1):
         lines.append(f"! Step {step}\n{(devices.closing if closes else devices.opening)[device]}")
+    lines += out * planned
     lines += [f'{HELD_OUT_MARK} "{devices.element[each]}"' for each in isolated if not final[each]]
     if isinstance(flows, PhaseFlows) and flows.remedy[0]:
         lines += ["! Not switching: OpenDSS converges only with these", flows.remedy[0].rstrip()]

@@ -20,11 +20,10 @@ from gridq.radial.qaoa.labels import qubit_labels, window_qubo
 from gridq.radial.qaoa.rounds import one_window
 from gridq.radial.solvers.polish import choose_ends
 from gridq.radial.solvers.qaoa import angles_for
-from gridq.radial.steps import checked_order
 from gridq.radial.study import Study
 from gridq.studies.reconfigure.choose import choose
 from gridq.studies.reconfigure.result import Plan
-from gridq.studies.reconfigure.safe_choice import Ordered
+from gridq.studies.reconfigure.safe_choice import made_safe
 from gridq.studies.reconfigure.statement import require_solved, state_plan
 from gridq.support.arrays import Bools, Floats, Ints
 from gridq.support.clock import Deadline
@@ -115,7 +114,7 @@ class EncodedGrid:
         check = Checker(self._study, self._study.exact)
         choice = choose(Scope(problem), [Attempt("qaoa", Answer(state, notes=(note,)), 0.0, False)], check)
         require_solved(self._study.grid, check(choice.state))
-        return state_plan(self._study, Ordered(choice, checked_order(problem, choice.state)), check, cut_short=False)
+        return state_plan(self._study, made_safe(self._study, choice, check, deadline), check, cut_short=False)
 
 
 def _read_counts(counts: object, width: int) -> tuple[Bools, Ints]:

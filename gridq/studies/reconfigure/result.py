@@ -205,7 +205,9 @@ class Plan(Result):
         if not isinstance(grid := self._scene.grid, Feeder):
             raise InputError(f"{self.case}: OpenDSS commands need an OpenDSS feeder in the three-phase model")
         steps = ((each.element, each.index, each.action == "close") for each in self.actions)
-        return dss_plan.commands(grid, self._scene.after.state, self._scene.after.flows, steps, self._held)
+        return dss_plan.commands(
+            grid, self._scene.after.state, self._scene.after.flows, steps, self._held, bool(self.work)
+        )
 
     def apply(self, net: pandapowerNet) -> pandapowerNet:
         """A copy of the net with the plan carried out. Only switching states differ, and a mark on what is out."""

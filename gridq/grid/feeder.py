@@ -129,7 +129,12 @@ class Feeder(Grid):
         return list(dict.fromkeys([*devices, *beside.tolist()]))
 
     def loops(self, state: Bools) -> int:
-        return self.conductors.loops(state)
+        """One for all its phases. Buses that different phases reach by different ways are on none."""
+        return max(0, super().loops(state) - self._seeming_loops)
+
+    @cached_property
+    def _seeming_loops(self) -> int:
+        return 0 if self.conductors.loops(self.devices.closed) else super().loops(self.devices.closed)
 
     @cached_property
     def has_switch(self) -> Bools:

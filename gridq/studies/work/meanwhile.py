@@ -37,7 +37,7 @@ def interruption(
 
     def states(loads_mva: Complexes) -> list[Bools] | None:
         """Those of an order that interrupts nobody at these loads."""
-        lighter = study.at_loads(loads_mva)
+        lighter = study.at_loads(loads_mva).asking(steps="safe")
         supply = quickest_supply(lighter, isolation, deadline.share(0.2))
         judge, state = supply.problem.judge, grid.devices.closed.copy()
         whole = not grid.load_mw[study.served & ~grid.supplied(supply.fewest)].any()

@@ -23,7 +23,7 @@ from gridq.formats.source import Source
 from gridq.grid.amendments import Amendments
 from gridq.grid.auto_taps import add_controllers, auto_taps, named
 from gridq.grid.build import to_grid
-from gridq.grid.caveats import Caveat, column, limited_sources, source_caveats
+from gridq.grid.caveats import ONLY_WITH_Q_LIMITS, Caveat, briefs, column, limited_sources, source_caveats
 from gridq.grid.check import NOTES, Fault, FaultyGridError, listed
 from gridq.grid.fault_data import fault_data
 from gridq.grid.feeder import Feeder
@@ -133,6 +133,7 @@ def open_net(net: pp.pandapowerNet, origin: str, physics: Physics) -> Opened:
         raise InputError(f"{origin}: --model three-phase needs an OpenDSS feeder")
     if physics.q_limits:
         net.user_pf_options = net.user_pf_options | {"enforce_q_lims": True}
+        net[NOTES] = [note for note in net.get(NOTES, ()) if briefs([note]) != (ONLY_WITH_Q_LIMITS,)]
     taps = auto_taps(net)
     if physics.run_controllers:
         net[NOTES] = [*net.get(NOTES, ()), *add_controllers(net, taps)]

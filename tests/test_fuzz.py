@@ -17,11 +17,17 @@ from gridq.formats.profiles.read import read_profile
 from gridq.formats.sheets import read as spreadsheets
 from gridq.formats.sheets.outage_list import read_outage_list
 from gridq.formats.source import Source
+from gridq.formats.transmission.draft import Draft
+from gridq.formats.transmission.psse import records as psse_records
+from gridq.formats.transmission.psse.branches import add_branches
+from gridq.formats.transmission.psse.buses import Buses
+from gridq.formats.transmission.psse.injections import add_generation, add_loads_and_shunts
 from gridq.grid.build import to_grid
 from gridq.problems.instances import Breakdown, Formula, Graph, Sets
 from gridq.problems.readers import read_instance
 from gridq.support.reading import parse_json, read_text
 from tests.formats.test_converters import FEEDER, LINES
+from tests.formats.test_raw import RAW
 from tests.grids import CASES, feeder
 from tests.problems.test_solve import PBS
 
@@ -87,7 +93,17 @@ def sheets(path):
     return spreadsheets.read(Source(folder))
 
 
+def raw(path):
+    """Without its power flows."""
+    file, draft = psse_records.parse(read_text(path), path), Draft()
+    buses = Buses(file, draft)
+    for add in (add_loads_and_shunts, add_branches, add_generation):
+        add(file, buses, draft)
+
+
 PARSERS = {
+    "raw 33": (raw, (RAW / "every-record-33.raw").read_text()),
+    "raw 35": (raw, (RAW / "every-record-35.raw").read_text()),
     "meters": (profile, "Export\nstep,Mill,12,Quality\n,kW,kvar,\n2,400,1.5,OK\n1,380,2,OK\n"),
     "long": (profile, "time;meter;value;unit\n8:00;Mill;1,5;kWh\n8:00;12;2;MW\n9:00;Mill;3;kWh\n9:00;12;1;MW\n"),
     "remarks": (

@@ -29,7 +29,7 @@ _FORMATS = {
     "matpower": Format("a MATPOWER case", "matpower.read", (".m",)),
     "opendss": Format("an OpenDSS script", "opendss.read", (".dss",)),
     "cgmes": Format("CGMES", "transmission.cgmes"),
-    "psse": Format("PSS/E RAW", "transmission.psse", (".raw",)),
+    "psse": Format("PSS/E RAW", "transmission.psse.read", (".raw",)),
     "xiidm": Format("XIIDM", "transmission.xiidm", (".xiidm", ".iidm")),
     "ucte": Format("UCTE", "transmission.ucte", (".uct", ".ucte")),
     "simbench": Format("a SimBench grid", "pandapower.simbench"),
@@ -37,7 +37,7 @@ _FORMATS = {
     "sample": Format("a sample", "pandapower.sample"),
 }
 _BY_TEXT = {
-    "pandapower_json": r"\A\s*[\[{]",
+    "pandapower_json": r'\A\s*(\{|\[\s*([\[{"\]\d-]|$))',  # not [GENERAL], with which other programs' exports start
     "cgmes": r"\A\s*<[^\0]{0,2000}rdf:RDF",
     "xiidm": r"\A\s*<[^\0]{0,5000}/schema/iidm/",
     "psse": r"(?i)\A\s*(@!.*\n)*[ \t]*[01][ ,][^\0]*?\n *0 */ *end of (bus|system-wide) data",

@@ -40,6 +40,8 @@ _PLACEHOLDER_KA = 100
 _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no", "")
 HELD_OUT = "held_out"  # a column that marks what a plan has isolated
 TIE = "tie"  # and one for the lines that are switched by `in_service`
+JOINT, STAR = "inside_line", "star_point"  # columns of `bus` that mark those which a reader has added
+BY_POWER = "rated_by_power"  # a column that marks the branches whose rating is one in MVA
 Rows = list[tuple[str, pd.DataFrame]]
 
 
@@ -191,6 +193,7 @@ def _buses(net: pp.pandapowerNet, case: dict[str, Any]) -> Buses:
         shunt_pu=data[:, idx_bus.GS] + 1j * data[:, idx_bus.BS] + xward_pu,
         current_share=current,
         impedance_share=impedance,
+        added=np.flatnonzero((_numbers(net.bus, JOINT) == 1) | (_numbers(net.bus, STAR) == 1)),
     )
 
 
@@ -214,6 +217,7 @@ def _branches(net: pp.pandapowerNet, case: dict[str, Any], buses: Buses, options
     blocked = ~buses.in_service[ends]
     blocked[table != "line"] = blocked[table != "line"].any(axis=1, keepdims=True)
     by_power = np.isin(table, TRANSFORMERS) & (options["trafo_loading"] == "power")
+    by_power |= np.concatenate([_numbers(frame, BY_POWER) == 1 for _, frame in rows])
     rating_ka = _ratings_ka(net, len(ends), options["trafo_loading"] == "power")
     return Branches(
         table,
@@ -246,7 +250,8 @@ def _units(table: str, frame: pd.DataFrame) -> Ints:
 
 def _ratings_ka(net: pp.pandapowerNet, branches: int, by_power: bool) -> Floats:
     def winding(frame: pd.DataFrame, power: str, side: str) -> Floats:
-        vn_kv = net.bus.vn_kv[frame[f"{side}_bus"]].to_numpy(float) if by_power else _numbers(frame, f"vn_{side}_kv")
+        bus_kv = net.bus.vn_kv[frame[f"{side}_bus"]].to_numpy(float)
+        vn_kv = np.where(by_power | (_numbers(frame, BY_POWER) == 1), bus_kv, _numbers(frame, f"vn_{side}_kv"))
         return _numbers(frame, power) / vn_kv / np.sqrt(3)
 
     def derating(frame: pd.DataFrame) -> Floats:

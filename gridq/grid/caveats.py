@@ -12,6 +12,7 @@ import pandas as pd
 from gridq.grid.check import SWITCHED_TABLE, listed
 
 PAST_Q_LIMITS = "with generators past their reactive limits"
+ONLY_WITH_Q_LIMITS = "without the reactive limits that the file was solved with"
 _TAP_TYPES = ("Ratio", "Symmetrical", "Ideal")
 
 

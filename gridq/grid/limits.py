@@ -13,6 +13,7 @@ from gridq.support.arrays import Bools, Floats, ReadOnlyArrays
 
 DEFAULT_VMIN_PU, DEFAULT_VMAX_PU, DEFAULT_LOADING_PERCENT = 0.9, 1.1, 100.0
 OUTAGE_MARGINS = 0.005, 1.0  # in pu and in points: by how much a screened outage must worsen a violation to count
+ADDED_BUS_PU = 0.01, 2.0  # the band of a bus that a reader has added: no limit applies there
 _PAST_CURE = 1.1  # times its limit
 TOLERANCE = 1e-8  # relative: a source that stands exactly on its limit is within it
 
@@ -60,6 +61,7 @@ class Limits(ReadOnlyArrays):
         real = buses.table == "bus"
         low = np.where(real, choose(vmin_pu, buses.min_vm_pu, buses.emergency_vm_pu[:, 0], DEFAULT_VMIN_PU), 0)
         high = np.where(real, choose(vmax_pu, buses.max_vm_pu, buses.emergency_vm_pu[:, 1], DEFAULT_VMAX_PU), np.inf)
+        low[buses.added], high[buses.added] = ADDED_BUS_PU
         if len(crossed := np.flatnonzero((low > high) & buses.in_service)):
             raise InputError(
                 f"{grid.origin}: table 'bus': the lowest voltage allowed at {buses.labels(crossed, 3)} "
@@ -89,7 +91,7 @@ class Limits(ReadOnlyArrays):
         if not self.any:
             return None
         buses, rated = (
-            (grid.buses.table == "bus") & grid.buses.in_service,
+            grid.buses.own & grid.buses.in_service,
             np.isfinite(grid.branches.rating_pu).any(axis=1),
         )
         if (banded := buses & (self.vmin_pu < self.vmax_pu)).any():  # a band of no width is a source's setpoint

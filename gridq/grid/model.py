@@ -7,7 +7,7 @@ true where it is closed or in service.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -65,6 +65,12 @@ class Buses(Elements):
     shunt_pu: Complexes
     current_share: Complexes  # of the bus's demand, the part that goes with |V|: of P (real) and of Q (imaginary)
     impedance_share: Complexes  # likewise with |V|²
+    added: Ints = field(default_factory=lambda: np.zeros(0, np.int64), kw_only=True)  # by a reader, within a branch
+
+    @cached_property
+    def own(self) -> Bools:
+        """The buses that the user's file has. No figure or limit is about any other."""
+        return (self.table == "bus") & ~np.isin(np.arange(len(self)), self.added)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +151,7 @@ class Regulators(Elements):
 
     def of(self, *tables: str) -> Regulators:
         rows = np.isin(self.table, tables)
-        return Regulators(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Regulators(*(getattr(self, each.name)[rows] for each in fields(self)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower.auxiliary import ControllerNotConverged, NetCalculationNotConverged
 from pandapower.control import run_control
 
@@ -21,6 +22,7 @@ from gridq.grid.rows import renumbered
 from gridq.grid.setpoints import clash
 from gridq.powerflow.pandapower_results import read_results
 from gridq.powerflow.protocol import Flows, PowerFlow, Status
+from gridq.powerflow.start import unloaded_vm_pu
 from gridq.support.arrays import Bools, Complexes, Ints
 
 _LOOSE = {"tolerance_mva": 1e-6}
@@ -110,6 +112,7 @@ class PandapowerFlow(PowerFlow):
         if not level:
             no_load = self._grid.no_load_vm_pu(state)[: len(self._net.bus)]
             yield _LOOSE | {"init_vm_pu": no_load, "init_va_degree": "dc"}
+            yield _LOOSE | {"init_vm_pu": unloaded_vm_pu(self._grid, state), "init_va_degree": "dc"}
         if (saved := self._saved) is not None:
             yield _LOOSE | {
                 "init_vm_pu": saved.vm_pu.fillna(1).array,
@@ -174,6 +177,11 @@ def _run_once(given: pp.pandapowerNet, start: dict[str, Any], run_controllers: b
     for name in [name for name in net if name.startswith("res_") and len(net.get(name[4:], ()))]:
         net[name] = net[name].copy()
     start = {key: np.array(value) if np.ndim(value) else value for key, value in start.items()}
+    if np.size(vm_pu := start.get("init_vm_pu", 1)) > len(net.bus):  # star points can be given only as results
+        net.res_bus = pd.DataFrame({"vm_pu": vm_pu[: len(net.bus)], "va_degree": 0.0}, net.bus.index)
+        stars = {"vm_internal_pu": vm_pu[len(net.bus) :], "va_internal_degree": 0.0}
+        net.res_trafo3w = pd.DataFrame(stars, net.trafo3w.index).reindex(columns=net._empty_res_trafo3w.columns)
+        net.res_bus, start["init_vm_pu"] = net.res_bus.reindex(columns=net._empty_res_bus.columns), "results"
     (run_control if run_controllers else pp.runpp)(net, numba=False, lightsim2grid=False, **start)
     return net
 

@@ -24,7 +24,7 @@ def peaks(grid: Grid, limits: Limits, flows: Flows) -> Peaks:
     carried = flows.current_pu
     if branches.rated_by_power.any():
         carried = np.where(branches.rated_by_power[:, None], np.abs(flows.power_mva), carried)
-    real = grid.buses.table == "bus"
+    real = grid.buses.own
     found = _peaks(flows.voltage_pu, real, 1 / band**2, carried, 100 / branches.rating_pu, 1 / limits.loading_percent)
     return Peaks(found[:, 0], found[:, 1], found[:, 2:])
 

@@ -108,7 +108,7 @@ def violations(
 
 def extremes(grid: Grid, flows: Flows) -> Floats:
     """[row, 3]: the lowest and highest voltage and the highest loading; NaN without convergence."""
-    low, high = (each[:, grid.buses.table == "bus"] for each in flows.vm_range_pu())
+    low, high = (each[:, grid.buses.own] for each in flows.vm_range_pu())
     columns = (
         np.fmin.reduce(low, axis=1),
         np.fmax.reduce(high, axis=1),
@@ -121,7 +121,7 @@ def extremes_at(grid: Grid, flows: Flows) -> tuple[str | None, str | None, str |
     """The buses and the branch that have the `extremes` over all rows."""
     if not flows.converged.all():
         return None, None, None
-    low, high = (np.where(grid.buses.table == "bus", each, np.nan) for each in flows.vm_range_pu())
+    low, high = (np.where(grid.buses.own, each, np.nan) for each in flows.vm_range_pu())
     loading = flows.loading_percent(grid)
 
     def highest(kind: str, values: Floats) -> str:

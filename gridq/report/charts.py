@@ -19,7 +19,7 @@ def voltage_profiles(scene: Scene) -> Markup:
     Where buses have different bands, a voltage is drawn as its place in its own.
     """
     grid, limits, profiles = scene.grid, scene.limits, []
-    judged = np.setdiff1d(np.flatnonzero((grid.buses.table == "bus") & grid.buses.in_service), grid.sources.bus)
+    judged = np.setdiff1d(np.flatnonzero(grid.buses.own & grid.buses.in_service), grid.sources.bus)
     bands = np.unique(np.column_stack([limits.vmin_pu, limits.vmax_pu])[judged], axis=0)
     own = len(bands) > 1
     for snapshot, colour in ((scene.before, BEFORE), (scene.after, AFTER)):

@@ -191,7 +191,7 @@ def _energises(step: Step) -> Iterator[Finding]:
     if not step.closes:
         return
     grid, conditions, advice = step.grid, step.conditions, "make sure that nobody works there."
-    if len(buses := np.flatnonzero(step.lit & ~conditions.served & (grid.buses.table == "bus"))):
+    if len(buses := np.flatnonzero(step.lit & ~conditions.served & grid.buses.own)):
         yield Finding("energises", False, f"Energises {grid.buses.labels(buses)}, dead as given: {advice}")
     idle = conditions.idle_branches
     if len(woken := idle[step.after.energised(idle) & ~step.before.energised(idle)]):

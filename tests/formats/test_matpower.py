@@ -151,3 +151,18 @@ def test_no_base_voltage_and_no_rating(tmp_path):
     assert plan.after.loss_kw == pytest.approx(expected.after.loss_kw)
     assert plan.after.max_loading_percent < 0.01 < expected.after.max_loading_percent
     assert "6 buses have a base voltage of 0" in plan.warnings[0]
+
+
+def test_charged_transformers_may_share_a_bus(tmp_path):
+    def case(branches):
+        buses = "1 3 0 0 0 0 1 1 0 132 1 1.1 0.9; 2 1 30 8 0 0 1 1 0 33 1 1.1 0.9"
+        text = (
+            f"mpc.baseMVA = 100;\nmpc.bus = [{buses}];\nmpc.gen = [1 30 0 99 -99 1 100 1];\nmpc.branch = [{branches}];"
+        )
+        (path := tmp_path / "case.m").write_text(text)
+        pp.runpp(net := gridq.read_grid(path), numba=False)
+        return net.res_bus.vm_pu.tolist()
+
+    assert case("1 2 0.004 0.2 -0.02 60 0 0 1.02 0 1;" * 2) == pytest.approx(
+        case("1 2 0.002 0.1 -0.04 60 0 0 1.02 0 1")
+    )

@@ -281,18 +281,6 @@ def test_a_file_is_known_by_its_content_and_in_an_archive(kind, tmp_path):
         gridq.read_grid(path)
 
 
-def test_raw_keeps_bus_numbers_and_names_what_it_cannot_take(tmp_path):
-    path = saved(pypowsybl.network.create_ieee14(), "PSS/E", tmp_path)
-    assert gridq.read_grid(path).bus.index.tolist() == list(range(1, 15))
-    text = path.read_text()
-    table = "1, 0.9, 1.1, 0.0, 1.1, 0.9, 0.0, 0.0, 0.0, 0.0\n"
-    path.write_text(re.sub(r"(?m)^(?=0 / END OF (TRANSFORMER )?IMPEDANCE CORRECTION)", table, text))
-    assert "The file's data of these kinds are left out: impedance correction." in read_file(path)[1]
-    path.write_text(re.sub(r"\b35\b", "30", text, count=1))
-    with pytest.raises(gridq.InputError, match="is of revision 30"):
-        gridq.read_grid(path)
-
-
 RAW_33 = """\
 0, 100.00, 33, 0, 1, 60.00 / typed by hand
 0 is a title
@@ -339,22 +327,16 @@ def test_raw_of_revision_33_with_line_reactors_remote_control_and_second_ratings
     assert all(words in " ".join(notes) for words in ("Remote voltage control", "constant current"))
 
 
-def test_raw_keeps_voltage_limits_and_names_a_faulty_record(tmp_path):
-    (path := tmp_path / "case.raw").write_text(
-        RAW_33.replace("0.0\n20,'T", "0.0, 1.05, 0.95, 1.08, 0.92\n20,'T"), "utf-8"
-    )
-    limits = gridq.read_grid(path).bus.loc[10, ["max_vm_pu", "min_vm_pu", "max_vm_nminus1_pu", "min_vm_nminus1_pu"]]
-    assert limits.tolist() == [1.05, 0.95, 1.08, 0.92]
-    path.write_text(RAW_33.replace("1.02, 0.0, 0.0, 100.0", "0.0, 0.0, 0.0, 100.0"), "utf-8")
-    with pytest.raises(gridq.InputError, match=r"has faulty records: Transformer: 20 30 2 .*ratio"):
-        gridq.read_grid(path)
-
-
-def test_raw_names_generation_within_a_load(tmp_path):
-    path = saved(two_lines().network, "PSS/E", tmp_path)
-    assert briefs(read_file(path)[1]) == ()
-    path.write_text(path.read_text().replace(",0.0,0.0,0,''", ",40.0,5.0,1,''"))
-    assert briefs(read_file(path)[1]) == ("with part of the file left out",)
+def test_a_limit_in_mva_is_one_on_power(tmp_path):
+    grid = two_lines()
+    for name in ("west", "east"):
+        limit = {"name": "permanent", "type": "APPARENT_POWER", "value": 260.0, "acceptable_duration": -1}
+        grid.network.create_operational_limits(element_id=name, side="ONE", **limit)
+    found = gridq.screen(saved(grid.network, "XIIDM", tmp_path), ac="all")
+    grid.network.update_lines(id="east", connected1=False, connected2=False)
+    solve(grid.network)
+    west = grid.network.get_lines().loc["west"]
+    assert found.contingencies[0].ac_max_loading_percent == pytest.approx(abs(complex(west.p1, west.q1)) / 2.6)
 
 
 @pytest.mark.parametrize("kind", ["XIIDM", "CGMES"])

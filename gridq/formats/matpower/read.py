@@ -211,5 +211,6 @@ def _add_branches(net: pp.pandapowerNet, bus: Any, branch: Any, source: Source) 
         )
     if (charged := on & ~rows & ((branch.BR_B != 0) | (branch.BR_G != 0))).any():
         half_mva = ((branch.BR_G - 1j * branch.BR_B) * net.sn_mva / 2)[:, None] / (winding_kv / kv) ** 2
-        pp.create_shunts(net, at[charged].ravel(), half_mva[charged].imag.ravel(), half_mva[charged].real.ravel())
+        drawn, bus_kv = half_mva[charged].ravel(), kv[charged].ravel()  # pandapower cannot look up one bus twice
+        pp.create_shunts(net, at[charged].ravel(), drawn.imag, drawn.real, vn_kv=bus_kv)
         source.notes.append(f"The charging of {charged.sum()} transformers became shunts, which stay when one is out.")

@@ -9,8 +9,9 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 from gridq.formats.transmission.draft import Draft
-from gridq.formats.transmission.joints import JOINT
+from gridq.grid.build import BY_POWER, JOINT, STAR
 from gridq.grid.caveats import Caveat
+from gridq.grid.limits import ADDED_BUS_PU
 
 ROOT3 = math.sqrt(3)
 UNRATED_MVA = 1e6  # pandapower has no transformer without a rating
@@ -28,6 +29,10 @@ AS_COUPLER = Caveat(
 _AS_WINDINGS = Caveat(
     "{} are the windings of three-winding transformers, and fail one by one.", "with windings failing one by one"
 )
+TWO_KINDS = Caveat(
+    "{} have limits in amperes and in MVA. Only the kind that is lower at nominal voltage is checked.",
+    "with some limits unchecked",
+)
 _UNRATED = "No rating for {}: loading is not checked there."
 _ADAPTED = (
     "The ends of {} differ in nominal voltage or in charging. Each such line ends at an added bus, from which an "
@@ -40,6 +45,7 @@ class End(NamedTuple):
     connected: bool = True
     limit_ka: float = math.inf
     emergency_ka: float = math.inf
+    by_power: bool = False  # the limits are in MVA, and given here as currents at the bus's nominal voltage
 
 
 class Winding(NamedTuple):
@@ -123,9 +129,8 @@ def _adapted_line(
     ratio = cmath.sqrt((a + c * link_ohm) / d)
     near_kv, far_kv = (draft.kv(end.bus) for end in ends)
     name = f"{labels.get('name')} (link)"
-    joint = _inner_bus(draft, name, near_kv)
-    draft.rows["bus"][joint][JOINT] = 1.0
-    cut = (ends[0], _referred(ends[1], 1 / abs(ratio))._replace(bus=joint))
+    joint = _inner_bus(draft, name, near_kv, JOINT)
+    cut = (ends[0], _referred(ends[1], far_kv / near_kv if ends[1].by_power else 1 / abs(ratio))._replace(bus=joint))
     index = _plain_line(draft, cut, ohm * ratio - a / ratio * link_ohm, c / (ratio + a), km, labels)
     z_pu, step = link_ohm / near_kv**2 * 100, ratio * far_kv / near_kv
     series, at_joint, at_bus = z_pu / step, (1 - step) / z_pu, step * (step - 1) / z_pu
@@ -136,14 +141,28 @@ def _adapted_line(
     return index
 
 
-def _inner_bus(draft: Draft, name: str, kv: float) -> int:
-    return draft.add("bus", name=name, vn_kv=kv, type="n", min_vm_pu=0.01, max_vm_pu=2.0)  # no limit applies there
+def _inner_bus(draft: Draft, name: str, kv: float, mark: str) -> int:
+    low, high = ADDED_BUS_PU
+    return draft.add("bus", name=name, vn_kv=kv, type="n", min_vm_pu=low, max_vm_pu=high, **{mark: 1.0})
+
+
+def _in_mva(draft: Draft, end: End, winding_kv: float) -> End:
+    return _referred(end, ROOT3 * (draft.kv(end.bus) if end.by_power else winding_kv))
+
+
+def _kind_of_limit(draft: Draft, table: str, index: int, ends: Sequence[End]) -> None:
+    """A branch has one kind of limit: that of its tightest end."""
+    if limited := [end for end in ends if end.limit_ka < math.inf]:
+        if min(limited, key=lambda end: end.limit_ka * draft.kv(end.bus)).by_power:
+            draft.rows[table][index][BY_POWER] = 1.0
+        if len({end.by_power for end in limited}) > 1:
+            draft.remark(TWO_KINDS, table, index)
 
 
 def add_transformer(draft: Draft, first: Winding, second: End, kv: float, mva: float = math.nan, **labels: Any) -> int:
     """`kv` is the inner voltage, which is that of the second end. `mva` rates it where no end has a limit."""
     ends, volts = (first.end, second), (first.kv, kv)
-    powers = [_referred(end, ROOT3 * each) for end, each in zip(ends, volts, strict=True)]
+    powers = [_in_mva(draft, end, each) for end, each in zip(ends, volts, strict=True)]
     limit_mva = min(end.limit_ka for end in powers)
     ohm = complex(first.ohm.real, first.ohm.imag or _LEAST_OHM_PER_KV2 * kv**2)
     if limit_mva == math.inf:
@@ -179,15 +198,18 @@ def add_transformer(draft: Draft, first: Winding, second: End, kv: float, mva: f
 def add_three_windings(draft: Draft, windings: Sequence[Winding], kv: float, **labels: Any) -> tuple[str, int]:
     """A star whose inner voltage is `kv`. Returns the element that it became, or the first of them."""
     least = _LEAST_OHM_PER_KV2 * kv**2
-    legs = [leg._replace(ohm=complex(leg.ohm.real, leg.ohm.imag or least)) for leg in windings]
+    legs = [
+        leg._replace(ohm=complex(leg.ohm.real, leg.ohm.imag if abs(leg.ohm.imag) > least else least))
+        for leg in windings
+    ]
     legs.sort(key=lambda leg: -draft.kv(leg.end.bus))
     if any((one.ohm + other.ohm).imag <= 0 for one, other in combinations(legs, 2)):  # trafo3w would lose the sign
-        star = End(_inner_bus(draft, f"{labels.get('name')} (star)", kv))
+        star = End(_inner_bus(draft, f"{labels.get('name')} (star)", kv, STAR))
         indices = [add_transformer(draft, leg, star, kv, **labels) for leg in legs]
         for index in indices:
             draft.remark(_AS_WINDINGS, "trafo", index)
         return "trafo", indices[0]
-    powers = [_referred(leg.end, ROOT3 * leg.kv) for leg in legs]
+    powers = [_in_mva(draft, leg.end, leg.kv) for leg in legs]
     mva = [min(end.limit_ka, UNRATED_MVA) for end in powers]
     columns: dict[str, Any] = {}
     for place, (side, leg) in enumerate(zip(_SIDES, legs, strict=True)):
@@ -236,6 +258,7 @@ def _emergency_percent(ends: Sequence[End]) -> float:
 
 
 def _connect(draft: Draft, table: str, index: int, ends: Sequence[End]) -> None:
+    _kind_of_limit(draft, table, index, ends)
     row = draft.rows[table][index]
     row["in_service"] = any(end.connected for end in ends)
     for end in ends:

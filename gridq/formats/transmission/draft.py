@@ -14,6 +14,7 @@ from gridq.grid.check import listed
 AS_SAVED, CONSTANT_POWER = "with taps as saved", "with loads at constant power"
 LEFT_OUT = "with part of the file left out"
 TAPS_STAY = Caveat("The taps of {} regulate in the file, but stay as saved.", AS_SAVED)
+STEPS_STAY = Caveat("The steps of {} regulate in the file, but stay as saved.", "with shunts as saved")
 _SCALED = {"scaling": 1.0}
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "bus": {"type": "b"},

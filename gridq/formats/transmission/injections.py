@@ -8,20 +8,24 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from gridq.formats.transmission.machines import OTHER_SLACK, Machine, add_machines, choose_sources
+from gridq.formats.transmission.draft import STEPS_STAY
+from gridq.formats.transmission.machines import (
+    COMPENSATORS,
+    DC_LINES,
+    LOCAL,
+    OTHER_SLACK,
+    Machine,
+    add_machines,
+    choose_sources,
+    drop_idle_controls,
+    held_locally,
+)
 from gridq.formats.transmission.topology import Row, Topology, labels
 from gridq.grid.caveats import Caveat
 from gridq.support.host import borrowed
 
 _NO_LIMIT = 1e9
-_DC = Caveat("DC lines are fixed powers at their two ends, {}, and have no outages.", "with DC lines at fixed power")
-_LOCAL = "without remote control"
-_REMOTE_Q = Caveat("Remote control of reactive power is not run: {} keep their own targets.", _LOCAL)
-_STEPS_STAY = Caveat("The steps of {} regulate in the file, but stay as saved.", "with shunts as saved")
-_COMPENSATORS = Caveat(
-    "Static var compensators have become generators of 0 MW, with no slope or standby mode: {}.",
-    "with compensators as generators",
-)
+_REMOTE_Q = Caveat("Remote control of reactive power is not run: {} keep their own targets.", LOCAL)
 
 
 def add_generation(topology: Topology, saved_kv: dict[int, float]) -> None:
@@ -35,7 +39,8 @@ def add_generation(topology: Topology, saved_kv: dict[int, float]) -> None:
             machine.vm_pu *= draft.kv(machine.bus) / level["nominal_v"]
         elif (row.get("regulated_element_id") or row["id"]) != row["id"] and not 0.5 < machine.vm_pu < 1.5:
             machine.vm_pu = math.nan  # its target is for a dead bus of another level
-    slacks = choose_sources(draft, machines, _named_slacks(topology, by_id))
+    drop_idle_controls(draft, machines, named := _named_slacks(topology, by_id))
+    slacks = choose_sources(draft, machines, named)
 
     # What pandapower has no control for is set as PowSyBl's power flow leaves it.
     apart = [bus for source, bus in slacks.items() if bus != source.bus]
@@ -43,13 +48,10 @@ def add_generation(topology: Topology, saved_kv: dict[int, float]) -> None:
     mismatch_mw = _solve(topology, list(slacks.values())) if remote or apart or droops.enabled.any() else {}
     kv = topology.network.get_buses().v_mag if mismatch_mw else {}
     for machine in (each for each in remote if each.regulates):
-        own, source = kv.get(topology.electrical[machine.bus], math.nan), "the voltage that meets the target as given"
-        if not own > 0:
-            own, source = saved_kv.get(machine.bus, math.nan), "the saved voltage, or else at the target in per unit"
+        met = (own := kv.get(topology.electrical[machine.bus], math.nan)) > 0
+        own = own if met else saved_kv.get(machine.bus, math.nan)
         machine.vm_pu = own / draft.kv(machine.bus) if own > 0 else machine.vm_pu
-        machine.remarks.append(
-            Caveat(f"Remote voltage control is not run: {{}} hold their own buses at {source}.", _LOCAL)
-        )
+        machine.remarks.append(held_locally(met))
     if mismatch_mw and droops.enabled.any():
         for name, p_mw in topology.network.get_vsc_converter_stations().p.dropna().items():
             by_id[name].p_mw = -p_mw
@@ -78,7 +80,7 @@ def add_loads_and_shunts(topology: Topology) -> None:
     for row in topology.rows("shunt_compensators"):
         index = draft.add_shunt(siemens=complex(_or_zero(row["g"]), row["b"]), **place(row))
         if row["regulating"]:
-            draft.remark(_STEPS_STAY, "shunt", index)
+            draft.remark(STEPS_STAY, "shunt", index)
     for row in topology.rows("boundary_lines"):
         if not row["paired"]:
             far = place(row) | {"bus": topology.index[topology.boundary(row)]}
@@ -117,13 +119,13 @@ def _machines(topology: Topology) -> Iterator[tuple[Row, Machine]]:
         kv = topology.draft.kv(topology.bus(row))
         row = row | {"min_q": row["b_min"] * kv**2, "max_q": row["b_max"] * kv**2}
         q_mvar = -_target(row, "REACTIVE_POWER", "local_target_q")
-        yield row, machine(row, 0, q_mvar, _held_kv(row), has_turbine=False, remarks=[_COMPENSATORS])
+        yield row, machine(row, 0, q_mvar, _held_kv(row), has_turbine=False, remarks=[COMPENSATORS])
     for row, p_mw in _converters(topology):
         if "power_factor" in row:
             q_mvar, kv = -abs(p_mw) * math.tan(math.acos(abs(row["power_factor"]))), math.nan
         else:
             q_mvar, kv = row["local_target_q"], _held_kv(row)
-        yield row, machine(row, p_mw, q_mvar, kv, has_turbine=False, remarks=[_DC])
+        yield row, machine(row, p_mw, q_mvar, kv, has_turbine=False, remarks=[DC_LINES])
 
 
 def _converters(topology: Topology) -> Iterator[tuple[Row, float]]:

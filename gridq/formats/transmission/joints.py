@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import pandapower as pp
 
+from gridq.grid.build import JOINT
 from gridq.grid.caveats import column
-
-JOINT = "inside_line"  # the column of `bus` that marks them
 
 
 def remove_joints(net: pp.pandapowerNet) -> None:

@@ -15,7 +15,15 @@ from gridq.grid.check import BUS_COLUMNS
 from gridq.support.grouping import by_key
 
 OTHER_SLACK, NOT_HELD = "with an assumed slack", "with some voltage targets not held"
-_PLAUSIBLE_PU, _PLAUSIBLE_ABOVE_KV = (0.8, 1.2), 20
+LOCAL = "without remote control"
+DC_LINES = Caveat(
+    "DC lines are fixed powers at their two ends, {}, and have no outages.", "with DC lines at fixed power"
+)
+COMPENSATORS = Caveat(
+    "Static var compensators have become generators of 0 MW, with no slope or standby mode: {}.",
+    "with compensators as generators",
+)
+PLAUSIBLE_PU, _PLAUSIBLE_ABOVE_KV = (0.8, 1.2), 20
 
 
 @dataclass(eq=False)
@@ -32,6 +40,7 @@ class Machine:
     external: bool = False
     source: bool = False
     remarks: list[str] = field(default_factory=list)
+    index: int | None = None  # in its table, where that is not the next
 
     @property
     def regulates(self) -> bool:
@@ -50,17 +59,28 @@ def groups(draft: Draft, through_branches: bool) -> dict[int, int]:
     return {bus: lowest for group in nx.connected_components(graph) for lowest in [min(group)] for bus in group}
 
 
-def _drop_idle_controls(draft: Draft, machines: Sequence[Machine], slack_buses: Sequence[int]) -> None:
-    low, high = _PLAUSIBLE_PU
-    for machine in (each for each in machines if each.regulates):
-        if machine.p_mw == 0 and machine.columns.get("min_p_mw", 0) > 0 and machine.bus not in slack_buses:
-            text = "At 0 MW, below their least power, {} count as stopped and hold no voltage."
-        elif not low <= machine.vm_pu <= high and draft.kv(machine.bus) > _PLAUSIBLE_ABOVE_KV:
-            text = f"The voltage targets of {{}} are outside {low} to {high} pu, and are not held."
-        else:
-            continue
-        machine.vm_pu = math.nan
-        machine.remarks.append(Caveat(text, NOT_HELD))
+def held_locally(meets_target: bool) -> Caveat:
+    at = "the voltage that meets the target as given"
+    at = at if meets_target else "the saved voltage, or else at the target in per unit"
+    return Caveat(f"Remote voltage control is not run: {{}} hold their own buses at {at}.", LOCAL)
+
+
+def idle_control(draft: Draft, machine: Machine, at_slack: bool = False) -> str:
+    """Why PowSyBl's power flow would not hold this machine's voltage, if it would not."""
+    low, high = PLAUSIBLE_PU
+    if machine.in_service and machine.p_mw == 0 and machine.columns.get("min_p_mw", 0) > 0 and not at_slack:
+        return "At 0 MW, below their least power, {} count as stopped and hold no voltage."
+    if machine.regulates and not low <= machine.vm_pu <= high and draft.kv(machine.bus) > _PLAUSIBLE_ABOVE_KV:
+        return f"The voltage targets of {{}} are outside {low} to {high} pu, and are not held."
+    return ""
+
+
+def drop_idle_controls(draft: Draft, machines: Sequence[Machine], slacks: Sequence[Machine | int]) -> None:
+    buses = [each.bus if isinstance(each, Machine) else each for each in slacks]
+    for machine in machines:
+        if machine.regulates and (text := idle_control(draft, machine, machine.bus in buses)):
+            machine.vm_pu = math.nan
+            machine.remarks.append(Caveat(text, NOT_HELD))
 
 
 def choose_sources(draft: Draft, machines: Sequence[Machine], named: Sequence[Machine | int]) -> dict[Machine, int]:
@@ -71,7 +91,6 @@ def choose_sources(draft: Draft, machines: Sequence[Machine], named: Sequence[Ma
     drawing = {island[row["bus"]] for table in ("load", "ward") for row in draft.rows[table].values()}
     drawing |= {island[each.bus] for each in machines if each.p_mw < 0 and not each.has_turbine}
     buses = [each.bus if isinstance(each, Machine) else each for each in named]
-    _drop_idle_controls(draft, machines, buses)
     anywhere = any(each.regulates for each in machines)
     chosen = {}
     for key, running in members.items():
@@ -114,6 +133,6 @@ def add_machines(draft: Draft, machines: Sequence[Machine]) -> None:
         else:
             table, values = "gen", {"p_mw": machine.p_mw, "vm_pu": vm_pu, "slack": machine.source}
             values["slack_weight"] = float(machine.source)
-        index = draft.add(table, **columns, **values)
+        index = draft.add(table, machine.index, **columns, **values)
         for text in machine.remarks:
             draft.remark(text, table, index)

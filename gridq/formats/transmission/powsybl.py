@@ -3,14 +3,10 @@
 from __future__ import annotations
 
 import io
-import logging
 import math
 import re
-import threading
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from typing import Any
 from xml.parsers import expat
 
@@ -18,7 +14,15 @@ import pandapower as pp
 
 from gridq.errors import InputError
 from gridq.formats.source import Source
-from gridq.formats.transmission.branches import ROOT3, End, Winding, add_line, add_three_windings, add_transformer
+from gridq.formats.transmission.branches import (
+    ROOT3,
+    TWO_KINDS,
+    End,
+    Winding,
+    add_line,
+    add_three_windings,
+    add_transformer,
+)
 from gridq.formats.transmission.draft import TAPS_STAY, Draft
 from gridq.formats.transmission.injections import add_generation, add_loads_and_shunts
 from gridq.formats.transmission.saved_state import compare_voltages
@@ -27,9 +31,8 @@ from gridq.grid.caveats import Caveat
 from gridq.support.extras import require_extra
 
 _NO_LIMIT = 1e9  # PowSyBl's is the largest float
-_IN_MW = Caveat("The limits of {} in MW are taken as MVA at nominal voltage.", "with limits in MW taken as MVA")
+_IN_MW = Caveat("The limits of {} in MW are taken as MVA.", "with limits in MW taken as MVA")
 _SIDES = {"ONE": "1", "TWO": "2", "THREE": "3"}
-_LISTENING = threading.Lock()  # to the one logger that PowSyBl has for all threads
 
 
 def checked_xml(text: str, where: str) -> str:
@@ -56,29 +59,7 @@ def load(source: Source, what: str, files: dict[str, str], parameters: dict[str,
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, text in files.items():
             archive.writestr(name, text)
-    try:
-        return pypowsybl.network.load_from_binary_buffer(buffer, parameters or {})
-    except pypowsybl.PyPowsyblError as error:
-        # Only its log names a RAW file's faulty records.
-        with _LISTENING, _logged() as log, suppress(pypowsybl.PyPowsyblError):
-            pypowsybl.network.load_from_binary_buffer(buffer, parameters or {})
-        if faults := re.search(r"(?s)Validation errors \.\.\.\n(.+?)\n[^\n]*Validation errors end", log.getvalue()):
-            raise InputError(f"{source.path}: has faulty records: {'; '.join(faults[1].splitlines()[:5])}") from error
-        raise
-
-
-@contextmanager
-def _logged() -> Iterator[io.StringIO]:
-    logger, handler = logging.getLogger("powsybl"), logging.StreamHandler(log := io.StringIO())
-    level, propagate, logger.propagate = logger.level, logger.propagate, False
-    logger.setLevel(logging.WARNING)
-    logger.addHandler(handler)
-    try:
-        yield log
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
-        logger.propagate = propagate
+    return pypowsybl.network.load_from_binary_buffer(buffer, parameters or {})
 
 
 def convert(network: Any, source: Source, hints: Hints) -> pp.pandapowerNet:
@@ -103,13 +84,14 @@ def _add_branches(topology: Topology) -> None:
 
     def end(row: Row, side: str, rated_ka: float = math.nan) -> End:
         bus = topology.bus(row, side)
-        normal, emergency = math.inf, math.inf
-        for kind, lasting, value in limits.get((row["id"], side), ()):
-            ka = value / 1e3 if kind == "CURRENT" else value / ROOT3 / draft.kv(bus)
-            normal, emergency = (min(normal, ka), emergency) if lasting else (normal, min(emergency, ka))
-        emergency = min(emergency, normal * topology.hints.overload.get((row["id"].replace(" ", ""), side), math.inf))
+        found = [
+            (value / 1e3 if kind == "CURRENT" else value / ROOT3 / draft.kv(bus), kind != "CURRENT", lasting)
+            for kind, lasting, value in limits.get((row["id"], side), ())
+        ]
+        normal, by_power, _ = min((each for each in found if each[2]), default=(math.inf, False, True))
+        emergency = min((ka for ka, kind, lasting in found if not lasting and kind == by_power), default=math.inf)
         normal = rated_ka if normal == math.inf and rated_ka > 0 else normal
-        return End(bus, topology.connected(row, side), normal, emergency)
+        return End(bus, topology.connected(row, side), normal, emergency, by_power)
 
     def winding(row: Row, leg: str, inner_kv: float, at: End) -> Winding:
         r, x, g, b = (row[f"{name}{leg}_at_current_tap"] for name in "rxgb")
@@ -140,6 +122,8 @@ def _add_branches(topology: Topology) -> None:
     for (name, _), found in limits.items():
         if name in became and any(kind == "ACTIVE_POWER" for kind, _, _ in found):
             draft.remark(_IN_MW, *became[name])
+        if name in became and len({kind == "CURRENT" for kind, _, _ in found}) > 1:
+            draft.remark(TWO_KINDS, *became[name])
 
 
 def _limits(network: Any) -> dict[tuple[str, str], list[tuple[str, bool, float]]]:

@@ -28,12 +28,10 @@ class Hints:
     order: dict[str, Any] = field(default_factory=dict)  # of elements within their table
     bus_index: dict[str, int] = field(default_factory=dict)
     bus_name: dict[str, str] = field(default_factory=dict)
-    bus_limits: dict[str, dict[str, float]] = field(default_factory=dict)  # by pandapower's column
     node_of: dict[tuple[str, str], str] = field(default_factory=dict)  # by element and side
     disconnected: set[tuple[str, str]] = field(default_factory=set)  # likewise
     stand_ins: set[str] = field(default_factory=set)  # the open switches that PowSyBl invents for those terminals
     km: dict[str, float] = field(default_factory=dict)
-    overload: dict[tuple[str, str], float] = field(default_factory=dict)  # emergency over normal rating, by side
     slack_buses: list[str] = field(default_factory=list)
     even_boundaries: bool = False  # PowSyBl puts all of a boundary line's charging at its near end
     geo: dict[str, str] = field(default_factory=dict)  # by substation
@@ -128,7 +126,6 @@ class Topology:
                 column: level[limit] / kv if 0 < level[limit] < 2 * kv and "far" not in row else math.nan
                 for column, limit in (("min_vm_pu", "low_voltage_limit"), ("max_vm_pu", "high_voltage_limit"))
             }
-            band |= self.hints.bus_limits.get(row["id"], {})
             geo = None if "far" in row else self.hints.geo.get(level["substation_id"])
             index = self.draft.add("bus", numbered.get(key), vn_kv=kv, geo=geo, **labels(row | {"name": name}), **band)
             self.index[key] = index

@@ -14,7 +14,7 @@ from gridq.errors import InputError
 from gridq.formats.source import Source
 from gridq.formats.transmission.branches import AS_COUPLER, End, Winding, add_line, add_transformer
 from gridq.formats.transmission.draft import LEFT_OUT, TAPS_STAY, Draft
-from gridq.formats.transmission.machines import NOT_HELD, Machine, add_machines, choose_sources
+from gridq.formats.transmission.machines import NOT_HELD, Machine, add_machines, choose_sources, drop_idle_controls
 from gridq.formats.transmission.saved_state import compare_voltages
 from gridq.grid.caveats import Caveat
 from gridq.support.reading import as_number
@@ -148,6 +148,7 @@ def _add_injections(draft: Draft, nodes: list[_Record]) -> dict[int, float]:
         if not holds:
             saved_kv[bus] = kv
     machines.sort(key=lambda machine: machine.bus not in slacks)
+    drop_idle_controls(draft, machines, slacks)
     choose_sources(draft, machines, slacks)
     add_machines(draft, machines)
     return saved_kv

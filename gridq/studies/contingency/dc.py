@@ -127,7 +127,7 @@ class DcModel:
         element_bus[assets.of_bus[alone]] = node[alone]
         sums = [
             np.bincount(node, each * supplied, nodes)
-            for each in (losses.load_mw, losses.generation_mw, grid.buses.table == "bus", -drawn_mw, weights)
+            for each in (losses.load_mw, losses.generation_mw, grid.buses.own, -drawn_mw, weights)
         ]
 
         by_power = branches.rated_by_power[branch]

@@ -24,7 +24,7 @@ class Losses:
         made_mw = np.maximum(-injections.demand_mva.real, 0)
         self.supplied = grid.supplied(grid.devices.closed)
         self.load_mw, self.generation_mw = grid.load_mw, np.bincount(injections.bus, made_mw, buses).astype(float)
-        self._real, self._of_bus = grid.buses.table == "bus", assets.of_bus
+        self._real, self._of_bus = grid.buses.own, assets.of_bus
         # By asset, and a last row of zeros for the padding of a set. Of a DC line, the end that feeds in counts.
         own_mw = np.column_stack([np.maximum(injections.demand_mva.real, 0) * (injections.table == "load"), made_mw])
         owned = np.flatnonzero((assets.of_injection >= 0) & own_mw.any(axis=1))

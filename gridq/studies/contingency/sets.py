@@ -14,6 +14,7 @@ import numpy as np
 
 from gridq.errors import InputError
 from gridq.formats.sheets.outage_list import read_outage_list
+from gridq.grid.model import Grid
 from gridq.grid.names import find_element
 from gridq.studies.contingency.dc import DcModel
 from gridq.studies.contingency.request import MOST_OUTAGES, Request
@@ -69,13 +70,12 @@ class OutageSets:
         return parts[0] if len(parts) == 1 else np.vstack(parts)
 
 
-def outage_sets(model: DcModel, request: Request, origin: str, warnings: list[str]) -> OutageSets:
+def outage_sets(model: DcModel, request: Request, grid: Grid, warnings: list[str]) -> OutageSets:
+    origin = grid.origin
     if request.listed is None:
         tables = [*request.elements, *["trafo3w"] * ("trafo" in request.elements)]
-        candidates, x = (
-            np.flatnonzero(model.elements.in_service & np.isin(model.elements.table, tables)),
-            request.x or 1,
-        )
+        candidates = np.flatnonzero(model.elements.in_service & np.isin(model.elements.table, tables))
+        candidates, x = np.setdiff1d(candidates, grid.assets.of_bus[grid.buses.added]), request.x or 1
         if x > model.elements.units[candidates].sum():
             raise InputError(
                 f"{origin}: has {len(candidates)} of {', '.join(request.elements)} in service, fewer than -x {x}"

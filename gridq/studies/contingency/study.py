@@ -40,7 +40,7 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
     warnings = [*grid.warnings, *_rating_warnings(grid, model)]
     if not limits.same_as(normal):
         warnings.append(EMERGENCY)
-    sets = outage_sets(model, request, origin, warnings)
+    sets = outage_sets(model, request, grid, warnings)
     if len(idle := sets.candidates[~grid.assets.in_service[sets.candidates]]):
         warnings.append(f"Already out of service, so losing it changes nothing: {model.elements.labels(idle)}.")
     if request.method == "qssa":

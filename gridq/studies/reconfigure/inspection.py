@@ -15,7 +15,7 @@ def inspect_study(study: Study) -> Inspection:
     grid = study.grid
     problem = study.intact_problem()
     network, reduction = problem.network, problem.nominal
-    core, real = reduction.core, grid.buses.table == "bus"
+    core, real = reduction.core, grid.buses.own
     count, log10 = count_trees(reduction)
     warnings = grid_warnings(study, problem)
     if not study.exact.solve(grid.devices.closed[None]).converged[0]:

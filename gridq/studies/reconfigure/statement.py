@@ -113,7 +113,7 @@ def dark_buses(grid: Grid, state: Bools, reason: Texts) -> tuple[DarkBus, ...]:
             str(reason[bus]),
             float(grid.customers[bus]),
         )
-        for bus in np.flatnonzero(~grid.supplied(state) & buses.in_service & (buses.table == "bus"))
+        for bus in np.flatnonzero(~grid.supplied(state) & buses.in_service & buses.own)
     )
 
 

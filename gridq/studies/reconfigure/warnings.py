@@ -32,11 +32,7 @@ def study_warnings(study: Study, dark: Bools | None = None) -> list[str]:
         if len(left_out):
             named = devices.labels(left_out, 20)
             found.append(f"Out of service and left so: {named}. Use --switchable all to let a plan close them.")
-    if len(
-        buses := np.flatnonzero(
-            (~study.served if dark is None else dark) & grid.buses.in_service & (grid.buses.table == "bus")
-        )
-    ):
+    if len(buses := np.flatnonzero((~study.served if dark is None else dark) & grid.buses.in_service & grid.buses.own)):
         found.append(f"Without supply as given, and left so unless a step says otherwise: {grid.buses.labels(buses)}.")
     return found
 

@@ -1,0 +1,1 @@
+"""PSS/E RAW, revisions 30 to 35."""

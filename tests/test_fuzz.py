@@ -10,6 +10,7 @@ from functools import cache
 import pytest
 
 import gridq
+from gridq.formats.contingencies.read import read_cases
 from gridq.formats.matpower.script import read_case
 from gridq.formats.opendss.script import Script
 from gridq.formats.pandapower.allowlist import check_tags
@@ -26,6 +27,7 @@ from gridq.grid.build import to_grid
 from gridq.problems.instances import Breakdown, Formula, Graph, Sets
 from gridq.problems.readers import read_instance
 from gridq.support.reading import parse_json, read_text
+from tests.contingency.test_lists import CHANGES, CON, POWSYBL
 from tests.formats.test_converters import FEEDER, LINES
 from tests.formats.test_raw import RAW
 from tests.grids import CASES, feeder
@@ -101,7 +103,15 @@ def raw(path):
         add(file, buses, draft)
 
 
+@cache
+def listed_net(path):
+    return gridq.read_grid(path)
+
+
 PARSERS = {
+    "con": (lambda path: read_cases(path, listed_net(RAW / "every-record-33.raw")), CON),
+    "changes": (lambda path: read_cases(path, listed_net(CASES / "feeder.m")), CHANGES),
+    "powsybl list": (lambda path: read_cases(path, listed_net(RAW / "every-record-33.raw")), POWSYBL),
     "raw 33": (raw, (RAW / "every-record-33.raw").read_text()),
     "raw 35": (raw, (RAW / "every-record-35.raw").read_text()),
     "meters": (profile, "Export\nstep,Mill,12,Quality\n,kW,kvar,\n2,400,1.5,OK\n1,380,2,OK\n"),

@@ -7,7 +7,7 @@ from dataclasses import asdict, fields
 from itertools import groupby, islice
 
 from gridq.report.format import and_more, count, csv_text, limits_line, lines, number, qualified, table
-from gridq.studies.contingency.result import Contingency, QssaRun, Screening
+from gridq.studies.contingency.result import Contingency, Extreme, QssaRun, Screening
 
 _MOST_SHOWN, _MOST_ALIKE, _MOST_IN_PAGE = 40, 3, 2_000
 _EXTREMES = {
@@ -28,8 +28,8 @@ def _headline(found: Screening) -> str:
 
 
 def _further(found: Screening) -> tuple[Contingency, ...]:
-    listed = {row.outage for row in found.contingencies}
-    return tuple(row for row in found.without_islands if row.outage not in listed)
+    listed = {(row.name, row.outage) for row in found.contingencies}
+    return tuple(row for row in found.without_islands if (row.name, row.outage) not in listed)
 
 
 def _rows(rows: Sequence[Contingency]) -> tuple[list[list[str]], str]:
@@ -37,6 +37,7 @@ def _rows(rows: Sequence[Contingency]) -> tuple[list[list[str]], str]:
         return "-" if value is None else f"{value:.6g}"
 
     columns = [
+        ("case", "<", [row.name or "-" for row in rows]),
         ("outage", "<", [" + ".join(row.outage) for row in rows]),
         (
             "status",
@@ -70,6 +71,15 @@ def _finding(row: Contingency) -> str:
     )
 
 
+def _without(row: Contingency | Extreme) -> str:
+    return " + ".join(row.outage) + (f" (case {row.name})" if row.name else "")
+
+
+def _not_run(found: Screening, most: int) -> list[str]:
+    rest = and_more(len(found.not_run) - most, ": see --csv or --json")
+    return ["Not run:", *(f"  {row.name}: {row.reason}" for row in found.not_run[:most]), *rest] * bool(found.not_run)
+
+
 def _as_given(found: Screening, most: int) -> list[str]:
     broken = found.base_violations
     said = [f"  {each.describe()}" for each in broken[:most]] + and_more(len(broken) - most)
@@ -82,13 +92,11 @@ def _summary(found: Screening) -> list[str]:
     scope = " in the finds" if found.qssa else "" if found.all_by_ac else " in the sets with an AC flow"
     for each in found.extremes:
         name, figure = _EXTREMES[each.figure]
-        said.append(f"{name}{scope}: {figure.format(each.value)} {each.at}, without {' + '.join(each.outage)}.")
+        said.append(f"{name}{scope}: {figure.format(each.value)} {each.at}, without {_without(each)}.")
     by_dc = [row for row in (*found.contingencies, *_further(found)) if row.dc_critical_branch]
     if by_dc and not found.extremes:
         row = max(by_dc, key=lambda each: each.severity or 0)
-        said.append(
-            f"Most strained in the listed sets, by DC: {row.dc_critical_branch}, without {' + '.join(row.outage)}."
-        )
+        said.append(f"Most strained in the listed sets, by DC: {row.dc_critical_branch}, without {_without(row)}.")
     return said
 
 
@@ -157,7 +165,13 @@ def text(found: Screening) -> str:
     )
     listed += and_more(len(found.contingencies) - len(shown), ": see --csv or --json")
     return lines(
-        [f"{found.case}: {_headline(found)}"], _summary(found), listed, further, _as_given(found, 5), _method(found)
+        [f"{found.case}: {_headline(found)}"],
+        _summary(found),
+        listed,
+        further,
+        _not_run(found, 10),
+        _as_given(found, 5),
+        _method(found),
     )
 
 
@@ -166,7 +180,9 @@ def csv(found: Screening) -> str:
         return "; ".join(part or "" for part in value) * any(value) if isinstance(value, tuple) else value
 
     names = [each.name for each in fields(Contingency)]
-    return csv_text(names, [[cell(getattr(row, name)) for name in names] for row in found.contingencies])
+    return csv_text(
+        names, [[cell(getattr(row, name)) for name in names] for row in found.contingencies + found.not_run]
+    )
 
 
 def html(found: Screening) -> str:
@@ -196,6 +212,7 @@ def html(found: Screening) -> str:
             ("element", "name", "sets"),
             *((each.element, each.name or "", f"{each.sets:,}") for each in found.critical),
         ],
+        not_run=_not_run(found, _MOST_IN_PAGE),
         as_given=_as_given(found, 200),
         method=[*_summary(found), *_method(found)],
     )

@@ -66,7 +66,7 @@ def distance():
         row_of = {row.outage: row for row in gridq.screen(net, 2, top=10**6, ac="none").contingencies}
         for weights in ("susceptance", "flow"):
             request = Request(2, "qssa", weights=weights)
-            sets = outage_sets(model, request, grid, [])
+            sets = outage_sets(model, request, grid, net, [])
             rows = [row_of[pair] for pair in combinations(map(model.elements.label, sets.candidates), 2)]
             whole = np.array([row.status != "islanding" for row in rows])
             distances = Similarity(grid, model, sets, request, net.sn_mva).graph.distances[whole]

@@ -62,7 +62,12 @@ def test_the_ieee_grids(buses, kind, tmp_path):
 @each_format
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_grids_whole_and_after_outages(seed, kind, options, tmp_path):
-    path = saved(random_grid(seed), kind, tmp_path, **options)
+    written = random_grid(seed)
+    if kind == "PSS/E":  # PowSyBl does not read a RAW file's DC lines as the format defines them; see test_raw.py
+        written.remove_elements(list(written.get_hvdc_lines().index))
+    path = saved(written, kind, tmp_path, **options)
+    if kind == "PSS/E":  # and it takes all ratings for currents, whatever the first line says
+        path.write_text(re.sub(r"\A(0,[\d.]+,35),0,0", r"\1,1,1", path.read_text()))
     net, network = gridq.read_grid(path), pypowsybl.network.load(path)
     slack = "main" if kind == "CGMES" else None
     assert_same_flow(net, network, slack)

@@ -26,7 +26,9 @@ class Sets(TypedDict, total=False):
     list: Annotated[
         File | Iterable[str | Iterable[str]],
         Option(
-            "Screen the sets in this file: one a line, as in 'line:3, trafo:0'.", in_python="Or the sets themselves."
+            "Screen the sets in this file: one a line, as in 'line:3, trafo:0'; or PSS/E's .con, "
+            "a MATPOWER change table or PowSyBl's JSON.",
+            in_python="Or the sets themselves.",
         ),
     ]
     top: Annotated[int, Option("How many sets to list.", "K")]

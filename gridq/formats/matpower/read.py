@@ -34,6 +34,7 @@ _USED = {
 }
 _MAY_BE_INFINITE = ("QMAX", "QMIN", "VMAX", "VMIN", "RATE_A", "RATE_B", "RATE_C", "ZONE")
 _COMPRESSED = 15
+ROW = "matpower_row"  # a column with each element's row in the case, from 1, by which change tables name it
 
 
 def read(source: Source) -> pp.pandapowerNet:
@@ -131,6 +132,7 @@ def _add_buses(net: pp.pandapowerNet, bus: Any, names: Any) -> None:
     pp.create_buses(
         net, len(ids), bus.BASE_KV, ids, labels, zone=bus.ZONE, in_service=bus.BUS_TYPE != _ISOLATED, **limits
     )
+    net.bus[ROW] = pd.Series(np.arange(len(ids)) + 1, ids)
     loaded, feeding = (bus.PD > 0) | ((bus.PD == 0) & (bus.QD != 0)), bus.PD < 0
     pp.create_loads(net, ids[loaded], bus.PD[loaded], bus.QD[loaded])
     pp.create_sgens(net, ids[feeding], -bus.PD[feeding], -bus.QD[feeding])
@@ -157,7 +159,9 @@ def _add_generators(net: pp.pandapowerNet, bus: Any, gen: Any, source: Source) -
     limits = {name: np.where(np.isfinite(values), values, np.nan) for name, values in limits.items()}
     pp.create_gens(net, at[holds], gen.PG[holds], vm_pu[holds], in_service=on[holds], **limits)
     fixed = ~holds & ~np.isin(np.arange(len(on)), slack)
-    pp.create_sgens(net, at[fixed], gen.PG[fixed], gen.QG[fixed], in_service=on[fixed])
+    made = pp.create_sgens(net, at[fixed], gen.PG[fixed], gen.QG[fixed], in_service=on[fixed])
+    net.ext_grid[ROW], net.gen[ROW] = slack + 1, np.flatnonzero(holds) + 1
+    net.sgen[ROW] = pd.Series(np.flatnonzero(fixed) + 1.0, made)
 
 
 def _add_branches(net: pp.pandapowerNet, bus: Any, branch: Any, source: Source) -> None:
@@ -202,6 +206,8 @@ def _add_branches(net: pp.pandapowerNet, bus: Any, branch: Any, source: Source) 
         pp.create_transformers_from_parameters(
             net, pfe_kw=0.0, i0_percent=0.0, **{key: values[~plain] for key, values in trafo.items()}
         )
+    for table, own in (("switch", coupler), ("line", rows), ("trafo", ~plain)):
+        net[table][ROW] = np.flatnonzero(own) + 1
     emergency = np.where(branch.RATE_B > 0, branch.RATE_B, branch.RATE_C)
     if (stated := rated & (emergency > 0) & np.isfinite(emergency) & (emergency != branch.RATE_A)).any():
         percent = np.divide(100 * emergency, branch.RATE_A, np.full(len(rated), np.nan), where=stated)

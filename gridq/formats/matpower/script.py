@@ -19,21 +19,21 @@ from gridq.support.arrays import Floats
 NEEDED = ("baseMVA", "bus", "gen", "branch")
 
 
-def _numbered(names: str, first: int = 1) -> dict[str, int]:
+def numbered(names: str, first: int = 1) -> dict[str, int]:
     return {name: number for number, name in enumerate(names.split(), first)}
 
 
 # What MATPOWER's functions return, in their order.
 COLUMNS = {
-    "idx_bus": _numbered("PQ PV REF NONE")
-    | _numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"),
-    "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
-    | _numbered("PF QF PT QT MU_SF MU_ST", 14)
-    | _numbered("ANGMIN ANGMAX", 12)
-    | _numbered("MU_ANGMIN MU_ANGMAX", 20),
-    "idx_gen": _numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
-    | _numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
-    | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
+    "idx_bus": numbered("PQ PV REF NONE")
+    | numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"),
+    "idx_brch": numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+    | numbered("PF QF PT QT MU_SF MU_ST", 14)
+    | numbered("ANGMIN ANGMAX", 12)
+    | numbered("MU_ANGMIN MU_ANGMAX", 20),
+    "idx_gen": numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
+    | numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
+    | numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
 }
 _STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*+\""""
 _PIECE = re.compile(rf"{_STRING}|[%#][^\n]*+|\.\.\.[^\n]*+\n?|[\[\](){{}};,\n]")
@@ -49,7 +49,7 @@ class Statement(NamedTuple):
     text: str
 
 
-def _statements(text: str, path: Path) -> Iterator[Statement]:
+def statements(text: str, path: Path) -> Iterator[Statement]:
     text = _without_block_comments(text)
     parts, opened, line, place = list[str](), list[int](), 1, 0
     while True:
@@ -93,7 +93,7 @@ class _Case:
         self._blocks: list[tuple[bool, bool]] = []  # for each open `if`: whether this arm runs, and whether one has
 
     def run(self, text: str) -> dict[str, Any]:
-        for number, statement in enumerate(_statements(text, self._path)):
+        for number, statement in enumerate(statements(text, self._path)):
             header = re.match(r"function\b\s*\[?\s*(\w+)\s*(,?)", statement.text)
             if header and number == 0:
                 self._prefix = "" if header[2] else f"{header[1]}."  # version 1 returns each table by itself

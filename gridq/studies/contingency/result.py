@@ -33,6 +33,7 @@ class Extreme:
     value: float
     at: str  # the bus or the branch
     outage: tuple[str, ...]
+    name: str | None = None  # of the case, in a list that names them
 
     @property
     def rank(self) -> float:
@@ -63,12 +64,14 @@ class Contingency:
     ac_vmin_at: str | None = None
     ac_vmax_at: str | None = None
     ac_max_loading_at: str | None = None
+    name: str | None = None  # of the case, in a list that names them
+    reason: str | None = None  # why it is not_run
 
     @property
     def extremes(self) -> list[Extreme]:
         values = self.ac_vmin_pu, self.ac_vmax_pu, self.ac_max_loading_percent
         each = zip(FIGURES, values, (self.ac_vmin_at, self.ac_vmax_at, self.ac_max_loading_at), strict=True)
-        return [Extreme(figure, value, at, self.outage) for figure, value, at in each if at and value is not None]
+        return [Extreme(key, value, at, self.outage, self.name) for key, value, at in each if at and value is not None]
 
     @property
     def rank(self) -> tuple[float, bool, bool, float]:
@@ -120,6 +123,7 @@ class Screening(Result):
         "critical": Critical,
         "base_violations": Violation,
         "extremes": Extreme,
+        "not_run": Contingency,
     }
 
     case: str
@@ -144,6 +148,7 @@ class Screening(Result):
     all_by_ac: bool = False  # every set that was run had an AC flow
     limits: StatedLimits | None = None
     extremes: tuple[Extreme, ...] = ()  # over the sets with an AC solution
+    not_run: tuple[Contingency, ...] = ()  # the cases of a list that gridq cannot model
 
     @property
     def secure(self) -> bool:

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate
 from math import comb
 from pathlib import Path
 
 import numpy as np
+import pandapower as pp
 
 from gridq.errors import InputError
+from gridq.formats.contingencies.cases import ListedCase
+from gridq.formats.contingencies.read import read_cases
 from gridq.formats.sheets.outage_list import read_outage_list
 from gridq.grid.model import Grid
 from gridq.grid.names import find_element
 from gridq.studies.contingency.dc import DcModel
 from gridq.studies.contingency.request import MOST_OUTAGES, Request
+from gridq.studies.contingency.result import Contingency
 from gridq.support.arrays import Ints
 from gridq.support.combinations import combinations
 
@@ -33,6 +37,8 @@ class OutageSets:
     x: int | None  # None for a list
     listed: Ints | None = None  # [set, place], padded with -1
     units: Ints | None = None  # by candidate
+    names: tuple[str, ...] = ()  # by set, if a list names them
+    not_run: tuple[Contingency, ...] = ()  # its other cases
 
     @cached_property
     def _blocks(self) -> tuple[list[tuple[int, ...]], list[int]]:
@@ -70,8 +76,12 @@ class OutageSets:
         return parts[0] if len(parts) == 1 else np.vstack(parts)
 
 
-def outage_sets(model: DcModel, request: Request, grid: Grid, warnings: list[str]) -> OutageSets:
+def outage_sets(model: DcModel, request: Request, grid: Grid, net: pp.pandapowerNet, warnings: list[str]) -> OutageSets:
     origin = grid.origin
+    if isinstance(request.listed, Path) and (cases := read_cases(request.listed, net)) is not None:
+        if not cases:
+            raise InputError(f"{request.listed}: holds no contingency")
+        return _named_sets(cases, grid, net)
     if request.listed is None:
         tables = [*request.elements, *["trafo3w"] * ("trafo" in request.elements)]
         candidates = np.flatnonzero(model.elements.in_service & np.isin(model.elements.table, tables))
@@ -117,6 +127,40 @@ def outage_sets(model: DcModel, request: Request, grid: Grid, warnings: list[str
             raise InputError(f"{where}: a set has 1 to {MOST_OUTAGES} elements")
     if not rows:
         raise InputError(f"{request.listed or 'list'}: holds no outage set")
-    width = max(map(len, rows))
-    listed = np.array([row + [-1] * (width - len(row)) for row in rows], np.int64)
+    return _listed(rows)
+
+
+def _listed(rows: list[list[int]]) -> OutageSets:
+    width = max(map(len, rows), default=1)
+    listed = np.array([row + [-1] * (width - len(row)) for row in rows], np.int64).reshape(-1, width)
     return OutageSets(np.unique(listed[listed >= 0]), None, listed)
+
+
+def _named_sets(cases: list[ListedCase], grid: Grid, net: pp.pandapowerNet) -> OutageSets:
+    """No case is run with only some of its actions."""
+    known, rows, names, not_run = grid.assets.by_label, [], [], []
+    for name, labels, reason in cases:
+        row = [known[label] for label in labels if label in known]
+        reason = reason or next(filter(None, (_why_it_stays(each, net) for each in labels if each not in known)), None)
+        if not reason and not 0 < len(row) <= MOST_OUTAGES:
+            reason = f"a set has at most {MOST_OUTAGES} elements" if row else "it takes out nothing that is in service"
+        if reason:
+            figures = None, None, None, 0.0, 0.0
+            not_run.append(Contingency(labels, (None,) * len(labels), "not_run", *figures, name=name, reason=reason))
+        else:
+            rows.append(row)
+            names.append(name)
+    return replace(_listed(rows), names=tuple(names), not_run=tuple(not_run))
+
+
+def _why_it_stays(label: str, net: pp.pandapowerNet) -> str | None:
+    """For an element that no outage can take. None if it is out already."""
+    table, _, index = label.partition(":")
+    row = net[table].loc[int(index)]
+    if table == "switch":
+        return f"{label} is a switch or has no impedance, and gridq opens none in an outage" if row.closed else None
+    if not row.in_service or not net.bus.in_service[row.bus]:
+        return None
+    if table == "sgen":
+        return f"{label} holds no voltage, and gridq can lose only generators that do"
+    return f"{label} is the source, which gridq cannot lose"

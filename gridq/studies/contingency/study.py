@@ -19,7 +19,7 @@ from gridq.studies.contingency.checkpoint import Checkpoint
 from gridq.studies.contingency.dc import DcModel
 from gridq.studies.contingency.listed import confirmed, sets_of
 from gridq.studies.contingency.request import Request
-from gridq.studies.contingency.result import Counts, Critical, QssaNeeds, Screening
+from gridq.studies.contingency.result import Contingency, Counts, Critical, Extreme, QssaNeeds, Screening
 from gridq.studies.contingency.screening import Screener, screen_all
 from gridq.studies.contingency.sets import OutageSets, outage_sets
 from gridq.studies.contingency.tally import Tally, most_extreme
@@ -40,7 +40,7 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
     warnings = [*grid.warnings, *_rating_warnings(grid, model)]
     if not limits.same_as(normal):
         warnings.append(EMERGENCY)
-    sets = outage_sets(model, request, grid, warnings)
+    sets = outage_sets(model, request, grid, net, warnings)
     if len(idle := sets.candidates[~grid.assets.in_service[sets.candidates]]):
         warnings.append(f"Already out of service, so losing it changes nothing: {model.elements.labels(idle)}.")
     if request.method == "qssa":
@@ -56,7 +56,7 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
             "The AC power flow of the intact grid does not converge, so no set can be trusted to be secure."
         )
     started, deadline = clock.now(), Deadline.after(request.time_limit or np.inf)
-    counts, critical, run, dc_only, extremes = None, [], None, 0, []
+    counts, critical, run, dc_only, extremes = None, [], None, 0, list[Extreme]()
     past = list(generator_labels(grid, past_q_limits(grid, ac.base)[0]) if ac else ())
     screener = Screener(grid, model, sets, request.top, deadline.length_s)
     if request.method == "qssa":
@@ -72,7 +72,7 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
         if (dc_only := tally.dc_only) and (request.vmin or request.vmax):
             warnings.append("--vmin and --vmax apply only to the sets that get an AC power flow; use --ac all.")
         past += tally.past_q_limits
-        rows, scenarios, extremes = [row for _, row in tally.worst], sets.count, tally.extremes
+        (rows, extremes), scenarios = _named(tally, sets, grid), sets.count + len(sets.not_run)
         counts = Counts(*tally.counts, not_run=scenarios - tally.done)  # type: ignore[misc]
         leaders = [each for each in np.argsort(-np.array(tally.involved), kind="stable")[:20] if tally.involved[each]]
         critical = [
@@ -105,8 +105,19 @@ def run_study(case: Case, request: Request) -> Screening | QssaNeeds:
         rating="normal" if limits.same_as(normal) else "emergency",
         limits=limits.stated(grid),
         extremes=tuple(most_extreme([*extremes, *(each for row in rows for each in row.extremes)])),
+        not_run=sets.not_run,
         _grid=grid,
     )
+
+
+def _named(tally: Tally, sets: OutageSets, grid: Grid) -> tuple[list[Contingency], list[Extreme]]:
+    """The worst rows and the extremes, with the names of their cases."""
+    if not sets.names or sets.listed is None:
+        return [row for _, row in tally.worst], tally.extremes
+    outages = (tuple(grid.assets.label(each) for each in row if each >= 0) for row in sets.listed[::-1].tolist())
+    first = dict(zip(outages, sets.names[::-1], strict=True))
+    rows = [replace(row, name=sets.names[number]) for number, row in tally.worst]
+    return rows, [replace(each, name=first[each.outage]) for each in tally.extremes]
 
 
 def _screened(
@@ -119,6 +130,8 @@ def _screened(
 ) -> tuple[Tally, bool]:
     """And whether some sets were judged by DC alone."""
     empty = Tally.empty(len(screener.grid.assets))
+    if not screener.sets.count:
+        return empty, False
     saved = (checkpoint and checkpoint.load(len(empty.involved))) or empty
     if ac and request.ac in ("auto", "all"):
         screener = within_budget(screener, ac, deadline) if request.ac == "auto" else replace(screener, ac=ac)

@@ -33,7 +33,7 @@ def line_commutated_mva(line: Record, places: list[Place], solved: bool) -> list
 
 
 def is_blank(end: Record) -> bool:
-    """PowSyBl writes a converter without bridges, and keeps its power factor in ANMX."""
+    """PowSyBl writes a converter without bridges, and takes its power factor from ANMX when it reads one."""
     return not end.number("NB", 1) and not end.number("EBAS")
 
 
@@ -69,7 +69,9 @@ def voltage_source_mw(line: Record) -> list[float]:
     types = [end.whole("TYPE", 0, (0, 1, 2)) for end in line.parts]
     if not line.whole("MDC", 1) or 0 in types:
         return [0.0, 0.0]
-    if types[0] == types[1]:
+    if types == [2, 2]:  # as PowSyBl writes it
+        return [end.number("DCSET") for end in line.parts]
+    if types == [1, 1]:
         raise line.error("one converter must hold the DC voltage (TYPE 1) and the other its power (TYPE 2)")
     holding, setting = line.parts if types[0] == 1 else line.parts[::-1]
     kv, mw = holding.positive("DCSET"), setting.number("DCSET")

@@ -269,7 +269,9 @@ class Referee:
         """What has `failed` must be dead from the last isolating action on, and what is under `work` at the end."""
         isolation = [action for action in actions if failed and action.get("purpose") == "isolate"]
         start, steps = self.start(failed, isolation), list(enumerate(actions, 1))[len(isolation) :]
-        end = self._with_assumed_open(after(start.state, actions[len(isolation) :]), [*failed, *work])
+        end = self._with_assumed_open(after(start.state, actions[len(isolation) :]), failed)
+        # Work gets the breakers round its own section only: nobody would black out a substation for it.
+        end |= self._with_assumed_open(frozenset(self.switches), work) - set(self.switches)
         kept = self.load_mw.keys() & self.live(start.state) & self.live(end)
         found = {(len(isolation), "energises_work")} if self.live(start.state) & start.failed else set()
         state = start.state

@@ -14,18 +14,7 @@ import numpy as np
 from gridq.radial.network import Network
 from gridq.radial.sweep import Scratch, SweepArrays, evaluate
 from gridq.support.arrays import Bools, Ints
-from gridq.support.graphs import components, edges_at, incidence
-
-_BY_EDGE = (
-    "one_way",
-    "z_pu",
-    "ratio_squared",
-    "closing_shunt_pu",
-    "terminal_shunt_pu",
-    "max_current_pu",
-    "rated_by_power",
-)
-_BY_NODE = "node_shunt_pu", "bus_conductance_pu", "vmin_pu", "vmax_pu", "load_mw"
+from gridq.support.graphs import components, edges_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,14 +80,8 @@ class GroupedForest:
         nodes = np.unique(np.concatenate([[0], members, network.ends[edges].ravel()]))
         to_sources = self._edges_at(nodes[self._held[nodes]][1:])
         edges = np.union1d(edges, to_sources[network.branch[to_sources] < 0])
-        ends = np.searchsorted(nodes, network.ends[edges])
-        own: dict[str, np.ndarray] = {"ends": ends, "demand_mva": whole.demand_mva.take(nodes, axis=1)}
-        own["first"], own["at_node"] = incidence(len(nodes), ends)
-        own |= {name: getattr(whole, name)[edges] for name in _BY_EDGE}
-        own |= {name: getattr(whole, name)[nodes] for name in _BY_NODE}
-        for name, values in own.items():  # else numba compiles the sweep a second time
-            values.flags.writeable = getattr(whole, name).flags.writeable
+        own = whole.part(nodes, edges)
         graph = replace(
-            network, ends=ends.copy(), branch=network.branch[edges], node_shunt_pu=network.node_shunt_pu[nodes]
+            network, ends=own.ends.copy(), branch=network.branch[edges], node_shunt_pu=network.node_shunt_pu[nodes]
         )
-        return Part(edges, graph, whole._replace(**own), self._closed[edges])
+        return Part(edges, graph, own, self._closed[edges])

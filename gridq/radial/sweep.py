@@ -19,6 +19,16 @@ from gridq.support.graphs import incidence, walk
 _COLLAPSED_PU = 0.4
 # A node's feeding edge, with the steps in squared voltage on either side. Unsigned indices need no check for a wrap.
 _SERIES = np.dtype([("node", "u4"), ("parent", "u4"), ("r", float), ("x", float), ("above", float), ("below", float)])
+_BY_EDGE = (
+    "one_way",
+    "z_pu",
+    "ratio_squared",
+    "closing_shunt_pu",
+    "terminal_shunt_pu",
+    "max_current_pu",
+    "rated_by_power",
+)
+_BY_NODE = "node_shunt_pu", "bus_conductance_pu", "vmin_pu", "vmax_pu", "load_mw"
 
 
 class SweepArrays(NamedTuple):
@@ -42,6 +52,17 @@ class SweepArrays(NamedTuple):
     weight: Floats
     checked: Bools
     load_mw: Floats  # lost when the node is dark; infinite where it must be supplied
+
+    def part(self, nodes: Ints, edges: Ints) -> SweepArrays:
+        """A copy with only these, numbered afresh. The nodes are sorted, and include the root."""
+        ends = np.searchsorted(nodes, self.ends[edges])
+        own: dict[str, np.ndarray] = {"ends": ends, "demand_mva": self.demand_mva.take(nodes, axis=1)}
+        own["first"], own["at_node"] = incidence(len(nodes), ends)
+        own |= {name: getattr(self, name)[edges] for name in _BY_EDGE}
+        own |= {name: getattr(self, name)[nodes] for name in _BY_NODE}
+        for name, values in own.items():  # else numba compiles the sweep a second time
+            values.flags.writeable = getattr(self, name).flags.writeable
+        return self._replace(**own)
 
 
 class Scratch(NamedTuple):

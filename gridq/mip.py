@@ -193,8 +193,13 @@ class Model:
                 raise SolverError("HiGHS could not write the model")
             return path.read_bytes()
 
-    def solve(self, deadline: Deadline, relaxed: bool = False, cutoff: float = np.inf, gap: float = 0.0) -> Outcome:
-        """Solutions at or above `cutoff` are of no interest; the bound is then at most the cutoff."""
+    def solve(
+        self, deadline: Deadline, relaxed: bool = False, cutoff: float = np.inf, gap: float = 0.0, nodes: int = 2**30
+    ) -> Outcome:
+        """Solutions at or above `cutoff` are of no interest; the bound is then at most the cutoff.
+
+        `nodes` bounds the search tree. Unlike the deadline, it stops every run at the same place.
+        """
         highs = self._highs
         assert highs is not None
         if deadline.expired():
@@ -206,6 +211,7 @@ class Model:
         highs.setOptionValue("time_limit", deadline.remaining_s + (highs.getRunTime() if relaxed else 0))
         highs.setOptionValue("objective_bound", np.inf if relaxed else float(cutoff - self._constant))
         highs.setOptionValue("mip_rel_gap", gap)
+        highs.setOptionValue("mip_max_nodes", nodes)
         if not relaxed:
             highs.clearSolver()
         _run(highs)
@@ -215,7 +221,7 @@ class Model:
             return Outcome(np.inf if relaxed else cutoff, [], True)
         if status == _Status.kTimeLimit:
             deadline.mark_cut()
-        elif status != _Status.kOptimal:
+        elif status not in (_Status.kOptimal, _Status.kSolutionLimit):
             raise SolverError(f"HiGHS stopped with the status '{highs.modelStatusToString(status)}'")
         finished = status == _Status.kOptimal
         if relaxed:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import heapq
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -44,7 +45,17 @@ class Orders:
         isolation, most = conditions.isolation, conditions.request.max_actions
         self._from = conditions.start.state if isolation.begun_from is None else isolation.begun_from
         self._implied = isolation.implied
-        self._most = np.inf if most is None else most + int((self._from != self._as_switched(isolation.state)).sum())
+        self._most = self._length(most)
+
+    def within(self, most: int | None) -> Orders:
+        """The same with another cap on actions. It starts afresh."""
+        other = copy.copy(self)
+        other._known, other._most = {}, self._length(most)
+        return other
+
+    def _length(self, most: int | None) -> float:
+        isolated = self.conditions.isolation.state
+        return np.inf if most is None else most + int((self._from != self._as_switched(isolated)).sum())
 
     def _as_switched(self, target: Bools) -> Bools:
         return np.where(self._implied, self._from, target)

@@ -198,3 +198,10 @@ def evaluate(net: SweepArrays, closed: Bools, scratch: Scratch) -> tuple[float, 
                 total += excess
                 outside[node] = True
     return worst, total, dark_mw, loss_mw
+
+
+def flow_in(net: SweepArrays, period: int, closed: Bools) -> Scratch:
+    """The tree, with its powers and voltages in one period."""
+    tree = Scratch.of(len(net.load_mw))
+    evaluate(net._replace(demand_mva=net.demand_mva[period : period + 1], weight=net.weight[:1]), closed, tree)
+    return tree

@@ -106,7 +106,7 @@ def verdict_lines(plan: Plan) -> list[str]:
         found += [f"  {proof.note}"] if proof.note else []
     elif plan.objective:
         found.append(standing(plan.objective))
-    elif not any(run.name == "fewest-actions" for run in plan.solvers):  # which says itself what it proved
+    elif not any(run.name.startswith("fewest-actions") for run in plan.solvers):  # which says itself what it proved
         found.append("No proof of optimality: no bound was computed.")
     if plan.failure:
         found.append(f"A backend failed: {plan.failure}.")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridq.radial.by_actions.levels import fewest_actions
+from gridq.radial.by_actions.patch import make_patch
 from gridq.radial.problem import Problem
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
@@ -18,7 +19,7 @@ def needed_state(problem: Problem, final: Bools) -> Bools:
     closed, target = network.closed_in_base, network.closed(final)
     kept = np.concatenate([np.flatnonzero(closed & target), np.flatnonzero(closed & ~target)])
     start = spanning_forest(network.nodes, network.rooted_ends, kept)
-    found = fewest_actions(problem, start, Deadline.after(np.inf), free=start != target).states[0]
+    found = fewest_actions(make_patch(problem, start, free=start != target), Deadline.after(np.inf)).states[0]
     # A branch is opened at the end that the plan chose.
     state = np.where(np.isin(switching.branch_of, switching.branch_of[found != switching.base]), final, switching.base)
     part, whole = problem.judge.scores([state, final])

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridq.radial.by_actions.moves import ALL, NONE, STRAINED, new_moves, weigh
+from gridq.radial.by_actions.patch import Patch
 from gridq.radial.judge import Score
-from gridq.radial.problem import Problem
-from gridq.radial.sweep import Scratch, sweep_arrays
+from gridq.radial.sweep import Scratch
 from gridq.support.arrays import Bools, Floats
 from gridq.support.clock import Deadline
 
@@ -35,12 +35,12 @@ class Found(NamedTuple):
     proved: bool  # it met every state that could be better
     over_budget: bool
     blocked: Bools | None  # the state with more load that came nearest to the limits
+    solver: str = "fewest-actions"
 
 
-def fewest_actions(problem: Problem, start: Bools, deadline: Deadline, free: Bools | None = None) -> Found:
-    """From a forest of the problem's network, switching the `free` edges; by default all that can."""
-    assert problem.judge.by_actions
-    return _Search(problem, start, problem.network.switchable if free is None else free).run(deadline)
+def fewest_actions(patch: Patch, deadline: Deadline) -> Found:
+    assert patch.judge.by_actions
+    return _Search(patch).run(deadline)
 
 
 def _may_gain(best: Score, level: int) -> bool:
@@ -48,38 +48,28 @@ def _may_gain(best: Score, level: int) -> bool:
 
 
 class _Search:
-    def __init__(self, problem: Problem, start: Bools, free: Bools) -> None:
-        self._problem, self._start, self._free = problem, start, free
-        network, judge, grid = problem.network, problem.judge, problem.judge.grid
-        self._state = state = network.state(start)
-        load_mw = network.gather(np.where(judge.restorable, grid.load_mw, np.inf))
-        self._net, self._scratch = (
-            sweep_arrays(network, judge, state)._replace(load_mw=load_mw),
-            Scratch.of(network.nodes),
-        )
-        self._dark_mw = max(float(load_mw[np.isfinite(load_mw)].sum()), 1e-9)
-        self._actions = np.append(np.abs(network.closing_actions), 0)
-        self._tags = np.append(np.random.default_rng(0).integers(2**62, size=len(start)), 0)
-        self._small = network.nodes <= _SMALL_NODES
-        work = network.nodes * len(judge.periods)
+    def __init__(self, patch: Patch) -> None:
+        self._patch, self._net, self._start = patch, patch.net, patch.start
+        self._state, self._scratch = patch.state(patch.start), Scratch.of(len(patch.nodes))
+        self._actions = np.append(patch.actions, 0)
+        self._tags = np.append(np.random.default_rng(0).integers(2**62, size=len(patch.edges)), 0)
+        self._small = len(patch.nodes) <= _SMALL_NODES
+        work = patch.net.demand_mva.size
         self._budget = max(_FEWEST_STATES, _NODE_STEPS_PER_LEVEL * (10 if self._small else 1) // work)
-        borrows = (
-            len(network.chords) or len(grid.generators) or (grid.buses.current_share + grid.buses.impedance_share).any()
-        )
-        self._exact = judge.flow.on_arrays and not borrows
         self._levels: dict[int, list[Bools]] = defaultdict(list)
         self._seen = np.zeros(0, np.int64)
         self._complete, self._over_budget = True, False
 
     def run(self, deadline: Deadline) -> Found:
-        problem, judge, most = self._problem, self._problem.judge, self._problem.judge.max_actions
+        patch, judge = self._patch, self._patch.judge
+        most = np.inf if judge.max_actions is None else judge.max_actions
         best, states = judge.safe_score(self._state), [self._state]
         gained_at = int(judge.switching.actions(self._state))
         self._levels[gained_at].append(self._start[None])
         blocked: list[tuple[float, float, Bools]] = []
         while self._levels and _may_gain(best, min(self._levels)):
             level = min(self._levels)
-            if most is not None and level > most:
+            if level > most:
                 break
             if (self._over_budget and level > gained_at + _PATIENCE) or deadline.expired():
                 self._complete = False
@@ -91,7 +81,7 @@ class _Search:
             outside = worst > 0
             if found := self._best_of(trees, figures, best, outside):
                 # Shedding a little less is found at every level, and is better left to annealing.
-                shed = (self._start & ~problem.network.closed(found[0])).any()
+                shed = (self._start & ~patch.forest(found[0])).any()
                 best, states = judge.safe_score(found[0]), found
                 gained_at = gained_at if shed and self._over_budget else level
             if len(rows := np.flatnonzero(outside & (dark_mw < best.dark_mw))):
@@ -99,24 +89,23 @@ class _Search:
                 blocked.append((worst[nearest], dark_mw[nearest], trees[nearest]))
             if not self._over_budget:
                 gained_at = level
-            if _may_gain(best, level + 1) and level < gained_at + _PATIENCE:
+            if _may_gain(best, level + 1) and level < min(most, gained_at + _PATIENCE):
                 self._expand(level, trees, figures, outside)
         fuller = min((each for each in blocked if each[1] < best.dark_mw), key=lambda each: each[:2], default=None)
-        return Found(
-            best, states, self._complete and self._exact, self._over_budget, fuller and problem.network.state(fuller[2])
-        )
+        proved = self._complete and patch.exact
+        return Found(best, states, proved, self._over_budget, fuller and patch.state(fuller[2]))
 
     def _best_of(self, trees: Bools, figures: Floats, best: Score, outside: Bools) -> list[Bools]:
         """A state that beats `best`, then its equals but for loss. Marks as `outside` those that the judge refuses."""
-        judge, (worst, total, dark_mw, loss_mw) = self._problem.judge, figures.T
+        judge, (worst, total, dark_mw, loss_mw) = self._patch.judge, figures.T
         # The judge sees a few where the compiled flow is exact, and else as many as are cheap.
-        slack, most = (_SWEEP_ERROR, 6) if self._exact else (np.inf, int(np.clip(judge.batch_size, 16, 200)))
-        may_tie = best.actions > judge.switching.actions(self._problem.network.state(trees[0]))  # it has a detour
+        slack, most = (_SWEEP_ERROR, 6) if self._patch.exact else (np.inf, int(np.clip(judge.batch_size, 16, 200)))
+        may_tie = best.actions > judge.switching.actions(self._patch.state(trees[0]))  # it has a detour
         hopeful = (worst <= best.violation + slack) & ((dark_mw < best.dark_mw + 1e-9 * may_tie) | (best.violation > 0))
         order = np.lexsort((loss_mw, dark_mw, total.round(5), worst.round(6)))
         waiting, found = order[hopeful[order]], list[Bools]()
         for rows in np.split(waiting, range(most, len(waiting), most))[:_MOST_ROUNDS]:
-            tried = [self._problem.network.state(trees[row]) for row in rows]
+            tried = [self._patch.state(trees[row]) for row in rows]
             scores, winner = judge.scores(tried), judge.best_safe(tried, best)
             if winner is not None:
                 best, standing = judge.safe_score(winner), judge.score(winner).before_losses
@@ -140,14 +129,15 @@ class _Search:
     def _expand(self, level: int, trees: Bools, figures: Floats, outside: Bools) -> None:
         worst, total, dark_mw, loss_mw = figures.T
         fault = worst + 0.05 * np.log1p(total)
-        turns = [np.lexsort((loss_mw, dark_mw / self._dark_mw + price * fault)) for price in _PRICES]
+        turns = [np.lexsort((loss_mw, dark_mw / self._patch.dark_mw + price * fault)) for price in _PRICES]
         in_turn = np.column_stack(turns).ravel()
         rows = in_turn[np.sort(np.unique(in_turn, return_index=True)[1])]
         trees, reach = trees[rows], np.where(outside[rows], ALL if self._small else STRAINED, NONE)
-        free = self._free & (trees == self._start)
+        free = self._patch.free & (trees == self._start)
         found, done = new_moves(self._net, free, trees, reach, self._tags, self._seen, self._budget, self._scratch)
         self._over_budget |= done < len(rows)
-        self._complete &= done == len(rows) and STRAINED not in reach
+        # Where a limit binds, a move beyond the patch might help.
+        self._complete &= done == len(rows) and STRAINED not in reach and (self._patch.whole or not outside.any())
         parent, moves, self._seen = found[:, 0], found[:, 1:3], np.append(self._seen, found[:, 3])
         children = np.pad(trees, ((0, 0), (0, 1)))[parent]
         children[np.arange(len(moves))[:, None], moves] ^= True

@@ -1,56 +1,119 @@
-"""For restorations that take more actions than can be tried level by level: annealing finds the load, and the
-search by levels then keeps only the actions that it needs."""
+"""For restorations that take more actions than can be tried level by level: the MIP or annealing finds the load."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from gridq.radial.by_actions.levels import Found, fewest_actions
 from gridq.radial.by_actions.moves import weigh
-from gridq.radial.mdst.annealing import cool
+from gridq.radial.by_actions.patch import Patch, make_patch
+from gridq.radial.by_actions.pickup_mip import ACTION_PRICE, PickupMip, suits_the_mip
+from gridq.radial.judge import UNUSABLE
 from gridq.radial.problem import Problem
-from gridq.radial.solvers.limit_search import search_within_limits
-from gridq.radial.sweep import Scratch, sweep_arrays
+from gridq.radial.solvers.limit_search import Switches, anneal_forests
+from gridq.radial.sweep import Scratch
 from gridq.support.arrays import Bools
 from gridq.support.clock import Deadline
+from gridq.support.graphs import spanning_forest
 
-_PRICES = (0.0, 0.005, 0.015, 0.04, 0.1)  # of an action, as shares of the loss
-_SWEEPS, _HOT = 60, 0.1
-
-
-def best_restoration(problem: Problem, start: Bools, rng: np.random.Generator, deadline: Deadline) -> Found:
-    found = fewest_actions(problem, start, deadline)
-    for guess in (_low_losses, _with_shedding):
-        if not found.over_budget or not (found.rank.violation or found.rank.dark_mw) or deadline.expired():
-            break
-        judge = problem.judge
-        if (best := judge.best_safe(guess(problem, found.states[0], rng, deadline), found.rank)) is not None:
-            pruned, rank = (
-                fewest_actions(problem, start, deadline, problem.network.closed(best) != start),
-                judge.safe_score(best),
-            )
-            rank, states = (pruned.rank, pruned.states) if pruned.rank <= rank else (rank, [best])
-            found = found._replace(rank=rank, states=states)
-    return found
+_MIP_ROUNDS = 6
 
 
-def _low_losses(problem: Problem, _: Bools, rng: np.random.Generator, deadline: Deadline) -> list[Bools]:
-    """Low losses spread the load, which often keeps the limits too. A price on actions keeps near the start."""
-    network, model = problem.network, problem.nominal
-    if not model.core.loops:
-        return []
-    loss_kw = model.core.loss(model.start) - model.core.constant
-    priced = (replace(model.core, price=share * loss_kw) for share in _PRICES)
-    found = [
-        model.expand(each.tree) for core in priced for each in cool(core, model.start, _SWEEPS, _HOT, rng, deadline)
-    ]
-    trees = np.unique(np.array([problem.start, *found]), axis=0)
-    figures = weigh(sweep_arrays(network, problem.judge, problem.start_state), trees, Scratch.of(network.nodes))
-    order = np.lexsort((figures[:, 3], trees @ network.closing_actions, figures[:, 0].round(6)))
-    return [network.state(trees[row]) for row in order[:4]]
+def best_restoration(problem: Problem, start: Bools, seed: int, deadline: Deadline) -> Found:
+    """A higher cap on actions never gives a worse state, though the searches past the levels may miss the best.
+
+    For that, every cap has its place in one bisection from the answer without a cap. Each answer on the way is held
+    between those that are known for a lower and a higher cap.
+    """
+    patch, most = make_patch(problem, start), problem.judge.max_actions
+    found = fewest_actions(patch, deadline)
+    if not found.over_budget or deadline.expired():
+        return found
+    if most is None or not any(found.rank.supply):
+        return _LongSearch(patch, found, None, deadline).run(seed)
+
+    def within(cap: int | None, low: Found | None, high: Found | None) -> Found:
+        capped = replace(patch, judge=replace(patch.judge, max_actions=cap))
+        own = fewest_actions(capped, deadline)
+        return _LongSearch(capped, low if low and low.rank < own.rank else own, high, deadline).run(seed)
+
+    low, low_cap, high = None, -1, within(None, None, None)
+    while low_cap < most < high.rank.actions < np.inf and not deadline.expired():
+        cap = (low_cap + int(high.rank.actions)) // 2
+        if cap <= most:
+            low, low_cap = within(cap, low, high), cap
+        else:
+            high = within(cap, low, high)
+    best = min(
+        (each for each in (high, low, found) if each and each.rank.actions <= most),
+        key=lambda each: each.rank,
+        default=found,
+    )
+    return best._replace(proved=False, blocked=best.blocked if found.blocked is None else found.blocked)
 
 
-def _with_shedding(problem: Problem, best: Bools, rng: np.random.Generator, deadline: Deadline) -> list[Bools]:
-    return search_within_limits(problem, best, rng, deadline, shedding=True)[:8]
+class _LongSearch:
+    """Improves on what was found, but not past the supply of a `ceiling`."""
+
+    def __init__(self, patch: Patch, found: Found, ceiling: Found | None, deadline: Deadline) -> None:
+        self._patch, self._found, self._deadline = patch, found, deadline
+        self._ceiling = ceiling.rank.supply if ceiling else ()
+
+    @property
+    def _best(self) -> Bools:
+        return self._patch.forest(self._found.states[0])
+
+    def run(self, seed: int) -> Found:
+        patch = self._patch
+        if self._found.over_budget and any(self._found.rank.supply):
+            settled = suits_the_mip(patch) and self._by_mip()
+            if not settled or self._found.rank.violation:
+                cost = patch.network.closing_actions[patch.edges]
+                allowance = patch.allowance + int(cost @ patch.start)
+                switches = Switches(patch.free, patch.start, cost, allowance, action_share=ACTION_PRICE)
+                rng = np.random.default_rng(seed)
+                self._offer(
+                    anneal_forests(patch.net, switches, self._best, rng, self._deadline), "fewest-actions-anneal"
+                )
+        while self._offer(self._with_a_move_undone(), self._found.solver):
+            pass
+        return self._found
+
+    def _offer(self, forests: list[Bools], solver: str) -> bool:
+        """Whether one of them becomes the best."""
+        judge, states = self._patch.judge, list(map(self._patch.state, forests))
+        scores = judge.scores(states, self._deadline)
+        states = [
+            state
+            for state, score in zip(states, scores, strict=True)
+            if self._ceiling <= score.supply and score is not UNUSABLE
+        ]
+        if (best := judge.best_safe(states, self._found.rank)) is not None:
+            self._found = self._found._replace(rank=judge.safe_score(best), states=[best], solver=solver)
+        return best is not None
+
+    def _by_mip(self) -> bool:
+        """Whether its model has nothing better left."""
+        mip = PickupMip(self._patch, self._best)
+        for _ in range(_MIP_ROUNDS):
+            solutions, finished = mip.solve(None if self._found.rank.violation else self._best, self._deadline)
+            forests = list(map(mip.forest, solutions))
+            self._offer(forests, "fewest-actions-mip")
+            if not forests or (np.array_equal(forests[0], self._best) and not self._found.rank.violation):
+                return finished
+            mip.rule_out(solutions[0])
+        return False
+
+    def _with_a_move_undone(self) -> list[Bools]:
+        """The forests with one or two of its edges as at the start, that supply as much."""
+        patch, best, forests = self._patch, self._best, []
+        for pair in combinations_with_replacement(np.flatnonzero(best != patch.start).tolist(), 2):
+            forest = best.copy()
+            forest[list(pair)] ^= True
+            if (spanning_forest(len(patch.nodes), patch.net.ends, np.flatnonzero(forest)) == forest).all():
+                forests.append(forest)
+        dark_mw = weigh(patch.net, np.array([best, *forests]), Scratch.of(len(patch.nodes)))[:, 2]
+        return [forest for forest, mw in zip(forests, dark_mw[1:], strict=True) if mw <= dark_mw[0] + 1e-9]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridq.radial.mdst.annealing import remember
@@ -19,6 +21,17 @@ _NODE_STEPS = 30_000_000  # the most work in one search, as nodes × periods × 
 _NODE_STEPS_PER_CALL = 1_000_000  # between looks at the clock
 
 
+class Switches(NamedTuple):
+    """By edge, what a walk may switch and what that costs."""
+
+    free: Bools
+    base: Bools
+    cost: Ints  # how many more actions it takes closed than open
+    allowance: int  # of that cost
+    action_mw: float = 0.0  # the price of an action as a loss
+    action_share: float = 0.0  # and as a share of the load that may stay dark
+
+
 @kernel()
 def _copy(into: np.ndarray, values: np.ndarray) -> None:
     """Quicker than numba's slice assignment."""
@@ -27,11 +40,15 @@ def _copy(into: np.ndarray, values: np.ndarray) -> None:
 
 
 @kernel()
-def _pick_tie(net: SweepArrays, closed: Bools, tree: Scratch, rng: np.random.Generator) -> int:
+def _pick_tie(net: SweepArrays, switchable: Bools, closed: Bools, tree: Scratch, rng: np.random.Generator) -> int:
     """An open edge with a live end, or -1."""
     ties, count = np.empty(len(closed), np.int64), 0
     for edge in range(len(closed)):
-        if not closed[edge] and max(tree.parent[net.ends[edge, 0]], tree.parent[net.ends[edge, 1]]) >= 0:
+        if (
+            switchable[edge]
+            and not closed[edge]
+            and max(tree.parent[net.ends[edge, 0]], tree.parent[net.ends[edge, 1]]) >= 0
+        ):
             ties[count] = edge
             count += 1
     return ties[int(rng.random() * count)] if count else -1
@@ -80,7 +97,7 @@ def _move(
         if len(nodes):
             closed[tree.feeder[nodes[int(rng.random() * len(nodes))]]] = False
     else:
-        tie = _pick_tie(net, closed, tree, rng)
+        tie = _pick_tie(net, switchable, closed, tree, rng)
         if tie >= 0 and live[tails[tie]] and live[heads[tie]]:
             _exchange(net, switchable, closed, tie, tree, rng)
         elif tie >= 0:
@@ -109,7 +126,7 @@ def _cool(
     base: Bools,
     cost: Ints,
     allowance: int,
-    action_mw: float,
+    action_price: float,
     closed: Bools,
     schedule: Floats,
     price: float,
@@ -141,7 +158,7 @@ def _cool(
             identity ^= tags[edge] * trial[edge]
         for node in range(1, len(parent)):
             dark_mw += net.load_mw[node] if tree.parent[node] < 0 else 0.0
-        new_value = dark_mw / dark_scale_mw + action_mw * spent / loss_scale_mw
+        new_value = dark_mw / dark_scale_mw + action_price * spent
         bar = value + price * fault - temperature * np.log(1 - rng.random()) if step else np.inf
         if new_value < bar or new_value < pool_key.max():  # else it sheds too much, whatever its flow
             place = identity % _MET
@@ -169,21 +186,28 @@ def search_within_limits(
 ) -> list[Bools]:
     """The best few states near and far from `start`. With `shedding`, restorable buses may stay dark."""
     network, judge = problem.network, problem.judge
-    feeders = sweep_arrays(network, judge, start)
-    optional = np.isfinite(feeders.load_mw)
-    dark_scale_mw = float(feeders.load_mw[optional].sum()) if shedding else np.inf
+    net = sweep_arrays(network, judge, start)
     if not shedding:
-        feeders = feeders._replace(load_mw=np.full(network.nodes, np.inf))
-    closed, tree = network.closed(start), Scratch.of(network.nodes)
-    loops = max(1, len(closed) - network.nodes + 1)
-    # When shedding, losses only break ties.
+        net = net._replace(load_mw=np.full(network.nodes, np.inf))
+    base, action_mw = network.closed_in_base & problem.start, judge.action_cost_kw / 1e3
+    switches = Switches(network.switchable, base, network.closing_actions, problem.allowance, action_mw)
+    return [network.state(each) for each in anneal_forests(net, switches, network.closed(start), rng, deadline)]
+
+
+def anneal_forests(
+    feeders: SweepArrays, switches: Switches, closed: Bools, rng: np.random.Generator, deadline: Deadline
+) -> list[Bools]:
+    """Best first. It sheds load where some may stay dark."""
+    dark_scale_mw = float(feeders.load_mw[np.isfinite(feeders.load_mw)].sum()) or np.inf
+    shedding, nodes = dark_scale_mw < np.inf, len(feeders.load_mw)
+    tree, loops = Scratch.of(nodes), max(1, len(closed) - nodes + 1)
     worst, _, _, loss_mw = evaluate(feeders, closed, tree)
-    action_mw = judge.action_cost_kw / 1e3
-    loss_scale_mw = max(loss_mw + action_mw, 1e-9) * (1e4 if shedding else 1)
-    work = network.nodes * len(judge.periods)
+    # When shedding, losses only break ties.
+    loss_scale_mw = max(loss_mw + switches.action_mw, 1e-9) * (1e4 if shedding else 1)
+    action_price = switches.action_share + switches.action_mw / loss_scale_mw
+    work = feeders.demand_mva.size
     steps = max(200, min(_NODE_STEPS // work, (loops + 2) * int(np.clip(200_000 // work, 1_500, 5_000))))
     runs = int(np.clip(steps // (300 * loops), 1, 6))
-    base = network.closed_in_base & problem.start
     tags = rng.integers(2**62, size=len(closed))
     pool, pool_key, pool_hash = np.tile(closed, (_POOL, 1)), np.full(_POOL, np.inf), np.full(_POOL, -1)
     met, met_hash = np.empty((_MET, 4)), np.full(_MET, -1)
@@ -198,14 +222,14 @@ def search_within_limits(
         if run and pool_key.min() > _OUTSIDE_KEY and not shedding:
             schedule *= 100  # losses only break ties now, and must not hold the walk back
         closed, price = pool[np.argmin(pool_key)].copy(), schedule[0, 1]
-        if run and shedding and not any(evaluate(feeders, closed, tree)[:3]):
+        if run and shedding and not switches.action_share and not any(evaluate(feeders, closed, tree)[:3]):
             break  # all is restored within limits, and later stages see to actions and losses
         for chunk in np.array_split(schedule, 1 + len(temperatures) // max(50, _NODE_STEPS_PER_CALL // work)):
             if deadline.expired():
                 break
             price = _cool(
-                *(feeders, network.switchable, base, network.closing_actions, problem.allowance, action_mw),
+                *(feeders, switches.free, switches.base, switches.cost, switches.allowance, action_price),
                 *(closed, chunk, price, loss_scale_mw, dark_scale_mw, tags, pool, pool_key, pool_hash),
                 *(met, met_hash, tree, rng),
             )
-    return [network.state(pool[slot]) for slot in np.argsort(pool_key, kind="stable") if np.isfinite(pool_key[slot])]
+    return [pool[slot] for slot in np.argsort(pool_key, kind="stable") if np.isfinite(pool_key[slot])]

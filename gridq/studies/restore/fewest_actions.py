@@ -22,7 +22,6 @@ from gridq.support.clock import Deadline
 from gridq.switching.figures import Checker
 from gridq.switching.isolation import Isolation
 
-SOLVER = "fewest-actions"
 _PROVED = "No radial plan{} restores more load within limits, or as much with fewer actions."
 _NOT_PROVED = "It did not try every plan, so one with more load or fewer actions is not ruled out."
 
@@ -36,14 +35,14 @@ def quickest_supply(study: Study, isolation: Isolation, deadline: Deadline, crit
     binding = "max_actions" if capped else None
     binding = binding if found.blocked is None else worst_limit(study, whole, found.blocked)
     answer = Answer(state, notes=(_PROVED.format(covered) if found.proved else _NOT_PROVED,))
-    attempt = Attempt(SOLVER, answer, clock.now() - started, deadline.cut)
+    attempt = Attempt(found.solver, answer, clock.now() - started, deadline.cut)
     problem = replace(problem, judge=replace(problem.judge, periods=study.periods(critical), by_actions=False))
     return Supply(problem, attempt, narrowed=True, reachable=_buses(whole), fewest=state, binding_limit=binding)
 
 
 def _least_loss(study: Study, whole: Problem, found: Found, deadline: Deadline) -> tuple[Problem, Bools]:
     """Of the equal states, with their open ends chosen. Each has its own problem: they may supply different buses."""
-    judge = replace(whole.judge, max_actions=int(whole.judge.switching.actions(found.states[0])))
+    judge = replace(whole.judge, max_actions=int(min(found.rank.actions, len(study.grid.devices))))
     options: list[tuple[Problem, Bools]] = []
     for state in found.states[:3]:
         buses = study.grid.supplied(state)
@@ -61,7 +60,7 @@ def _buses(problem: Problem) -> Bools:
 
 def _search(study: Study, isolation: Isolation, critical: tuple[int, ...], deadline: Deadline) -> tuple[Problem, Found]:
     """Over all buses that switching can reach: with the closed loops kept, and then with the dead ones opened."""
-    grid = study.grid
+    grid, seed = study.grid, study.request.seed
 
     def keeping(branches: Ints) -> Problem:
         held = isolation.held | np.isin(grid.branch_of, branches)
@@ -70,24 +69,20 @@ def _search(study: Study, isolation: Isolation, critical: tuple[int, ...], deadl
     whole = make_problem(*judge_after(study, isolation, critical))
     if len(loops := whole.network.branch[closed_loops(whole.network)]):
         whole = keeping(loops)
-    found = _best(study, whole, whole.network.closed_in_base, deadline)
+    found = best_restoration(whole, whole.network.closed_in_base, seed, deadline)
     if not len(loops) or not (found.rank.dark_mw or found.rank.violation or found.rank.actions > 1):
         return whole, found
     live = grid.supplied(isolation.state)[grid.branches.ends[loops, 0]]
     if found.rank.dark_mw and not live.all():
         split = keeping(loops[live])
         for start in ways_to_open(split.network):
-            other = _best(study, split, start, deadline)
+            other = best_restoration(split, start, seed, deadline)
             dead = ~grid.supplied(other.states[0])[grid.branches.ends[grid.branch_of]].any(axis=1)
             state = np.where(dead, isolation.state, other.states[0])
             rank = split.judge.safe_score(state)
             if rank < found.rank and rank.dark_mw <= found.rank.dark_mw:
                 whole, found = split, other._replace(rank=rank, states=[state])
     return whole, found._replace(proved=False)
-
-
-def _best(study: Study, whole: Problem, start: Bools, deadline: Deadline) -> Found:
-    return best_restoration(whole, start, np.random.default_rng(study.request.seed), deadline)
 
 
 def choose_quickest(study: Study, supply: Supply, check: Checker, deadline: Deadline) -> Choice:

@@ -33,7 +33,7 @@ def lasting_supply(study: Study, isolation: Isolation, deadline: Deadline, criti
     judge, reachable = judge_after(study, isolation, critical)
     whole = make_problem(judge, reachable)
     affordable(make_problem(judge, reachable & ~judge.restorable))
-    found = best_restoration(whole, whole.start & whole.network.closed_in_base, rng, deadline.share(0.6))
+    found = best_restoration(whole, whole.start & whole.network.closed_in_base, request.seed, deadline.share(0.6))
     if found.rank is UNUSABLE and not judge.orders.any_will_do:  # its loops cannot be opened safely
         return quickest_supply(study, isolation, deadline, critical)
     fewest = found.states[0]

@@ -36,9 +36,13 @@ def best_restoration(problem: Problem, start: Bools, seed: int, deadline: Deadli
         return _LongSearch(patch, found, None, deadline).run(seed)
 
     def within(cap: int | None, low: Found | None, high: Found | None) -> Found:
-        capped = replace(patch, judge=replace(patch.judge, max_actions=cap))
+        orders = patch.judge.orders.within(cap)
+        capped = replace(patch, judge=replace(patch.judge, max_actions=cap, orders=orders))
         own = fewest_actions(capped, deadline)
-        return _LongSearch(capped, low if low and low.rank < own.rank else own, high, deadline).run(seed)
+        own = _LongSearch(capped, low if low and low.rank < own.rank else own, high, deadline).run(seed)
+        if own.rank.actions <= most and not orders.any_will_do and (order := orders.to(own.states[0])):
+            patch.judge.orders.remember(own.states[0], order)
+        return own
 
     low, low_cap, high = None, -1, within(None, None, None)
     while low_cap < most < high.rank.actions < np.inf and not deadline.expired():
@@ -70,14 +74,13 @@ class _LongSearch:
         patch = self._patch
         if self._found.over_budget and any(self._found.rank.supply):
             settled = suits_the_mip(patch) and self._by_mip()
-            if not settled or self._found.rank.violation:
-                cost = patch.network.closing_actions[patch.edges]
-                allowance = patch.allowance + int(cost @ patch.start)
-                switches = Switches(patch.free, patch.start, cost, allowance, action_share=ACTION_PRICE)
-                rng = np.random.default_rng(seed)
-                self._offer(
-                    anneal_forests(patch.net, switches, self._best, rng, self._deadline), "fewest-actions-anneal"
-                )
+            cost, rng = patch.network.closing_actions[patch.edges], np.random.default_rng(seed)
+            switches = Switches(patch.free, patch.start, cost, patch.allowance + int(cost @ patch.start))
+            for price in (ACTION_PRICE, 0.0):  # a short order first, and then what any number of actions can add
+                if self._found.rank.violation or (self._found.rank.dark_mw and not settled):
+                    priced = switches._replace(action_share=price)
+                    forests = anneal_forests(patch.net, priced, self._best, rng, self._deadline)
+                    self._offer(forests, "fewest-actions-anneal")
         while self._offer(self._with_a_move_undone(), self._found.solver):
             pass
         return self._found

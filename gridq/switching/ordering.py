@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import heapq
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
@@ -20,6 +21,7 @@ Order = tuple[int, ...]  # devices, each of which changes over
 _BUS_STEPS, _FEWEST_TRIES, _MOST_TRIES = 200_000, 40, 600  # how many more steps than it has, a search may try
 _SHORT = 8  # up to this many actions, the shortest order is looked for
 _ROUNDS = 3
+_STRIKES = 3  # failed searches for which a device is blamed, before it counts as hopeless
 _TOLERATED = {  # the kinds of hazard, in one try after another
     "safe": [frozenset[str]()],
     "interrupt": [frozenset[str](), frozenset(["interrupts"])],
@@ -42,6 +44,7 @@ class Orders:
         self.conditions, self.spare = conditions, spare
         self._tries = int(np.clip(_BUS_STEPS // len(conditions.grid.buses), _FEWEST_TRIES, _MOST_TRIES))
         self._known: dict[bytes, Order | None] = {}
+        self._strikes = Counter[int]()
         isolation, most = conditions.isolation, conditions.request.max_actions
         self._from = conditions.start.state if isolation.begun_from is None else isolation.begun_from
         self._implied = isolation.implied
@@ -50,7 +53,7 @@ class Orders:
     def within(self, most: int | None) -> Orders:
         """The same with another cap on actions. It starts afresh."""
         other = copy.copy(self)
-        other._known, other._most = {}, self._length(most)
+        other._known, other._strikes, other._most = {}, Counter(), self._length(most)
         return other
 
     def _length(self, most: int | None) -> float:
@@ -80,6 +83,12 @@ class Orders:
         """Whether some state has been passed over for its steps."""
         return None in self._known.values()
 
+    @property
+    def hopeless(self) -> list[int]:
+        """The devices that no order so far has operated, and that have spoilt several."""
+        suspects = [device for device, strikes in self._strikes.items() if strikes >= _STRIKES]
+        return [device for device in suspects if not any(device in (order or ()) for order in self._known.values())]
+
     def remember(self, target: Bools, order: Order) -> None:
         self._known[target.tobytes()] = order
 
@@ -105,6 +114,7 @@ class Orders:
                 way = search.run(usual, self.spare, tries, far=not brief)
             if way.order is not None:
                 return way
+        self._strikes.update(device for device, _ in search.blame.most_common(1))
         return Way(None, beginnings)
 
 
@@ -121,6 +131,7 @@ class _Search:
         self._kept = self._start.live & self._end.live & conditions.in_use
         self._most = most
         self._verdicts: dict[tuple[bytes, int], bool] = {}
+        self.blame = Counter[int]()  # by device: its unsafe steps that less load on the feeders would hardly cure
 
     def may_end(self) -> bool:
         """A short order is not worth a search if its last step must fail. A long one still has its beginnings."""
@@ -173,7 +184,10 @@ class _Search:
 
     def _is_safe(self, step: Step) -> bool:
         if (key := (np.packbits(step.before.state).tobytes(), step.device)) not in self._verdicts:
-            self._verdicts[key] = all(each.kind in self._tolerated for each in step.hazards())
+            hazard = next((each.kind for each in step.hazards() if each.kind not in self._tolerated), None)
+            self._verdicts[key] = hazard is None
+            if hazard == "switch_duty" or (hazard and step.closes_a_loop):
+                self.blame[step.device] += 1
         return self._verdicts[key]
 
     def _next(self, done: Order, state: Bools, usual: list[int], spare: Bools | None, far: bool) -> Iterator[int]:

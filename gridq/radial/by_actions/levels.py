@@ -22,7 +22,6 @@ from gridq.support.clock import Deadline
 
 _NODE_STEPS_PER_LEVEL = 150_000  # as nodes × periods × states
 _FEWEST_STATES = 150  # a level's budget on the largest grids
-_SMALL_NODES = 40  # up to here every move is tried, however slight its effect, on a wider budget
 _PATIENCE = 2  # levels to go on for, once one was over budget and no more load is found
 _SWEEP_ERROR = 1e-4
 _MOST_ROUNDS = 8  # of states for the judge in one level, while none has a safe order
@@ -53,9 +52,8 @@ class _Search:
         self._state, self._scratch = patch.state(patch.start), Scratch.of(len(patch.nodes))
         self._actions = np.append(patch.actions, 0)
         self._tags = np.append(np.random.default_rng(0).integers(2**62, size=len(patch.edges)), 0)
-        self._small = len(patch.nodes) <= _SMALL_NODES
         work = patch.net.demand_mva.size
-        self._budget = max(_FEWEST_STATES, _NODE_STEPS_PER_LEVEL * (10 if self._small else 1) // work)
+        self._budget = max(_FEWEST_STATES, _NODE_STEPS_PER_LEVEL * (10 if patch.small else 1) // work)
         self._levels: dict[int, list[Bools]] = defaultdict(list)
         self._seen = np.zeros(0, np.int64)
         self._complete, self._over_budget = True, False
@@ -92,7 +90,7 @@ class _Search:
             if _may_gain(best, level + 1) and level < min(most, gained_at + _PATIENCE):
                 self._expand(level, trees, figures, outside)
         fuller = min((each for each in blocked if each[1] < best.dark_mw), key=lambda each: each[:2], default=None)
-        proved = self._complete and patch.exact
+        proved = self._complete and patch.exact and np.array_equal(patch.free, patch.switchable)
         return Found(best, states, proved, self._over_budget, fuller and patch.state(fuller[2]))
 
     def _best_of(self, trees: Bools, figures: Floats, best: Score, outside: Bools) -> list[Bools]:
@@ -103,10 +101,10 @@ class _Search:
         may_tie = best.actions > judge.switching.actions(self._patch.state(trees[0]))  # it has a detour
         hopeful = (worst <= best.violation + slack) & ((dark_mw < best.dark_mw + 1e-9 * may_tie) | (best.violation > 0))
         order = np.lexsort((loss_mw, dark_mw, total.round(5), worst.round(6)))
-        waiting, found = order[hopeful[order]], list[Bools]()
+        waiting, found = order[(hopeful & self._patch.allows(trees))[order]], list[Bools]()
         for rows in np.split(waiting, range(most, len(waiting), most))[:_MOST_ROUNDS]:
             tried = [self._patch.state(trees[row]) for row in rows]
-            scores, winner = judge.scores(tried), judge.best_safe(tried, best)
+            scores, winner = judge.scores(tried), self._patch.best_safe(tried, best)
             if winner is not None:
                 best, standing = judge.safe_score(winner), judge.score(winner).before_losses
                 found = [
@@ -132,7 +130,8 @@ class _Search:
         turns = [np.lexsort((loss_mw, dark_mw / self._patch.dark_mw + price * fault)) for price in _PRICES]
         in_turn = np.column_stack(turns).ravel()
         rows = in_turn[np.sort(np.unique(in_turn, return_index=True)[1])]
-        trees, reach = trees[rows], np.where(outside[rows], ALL if self._small else STRAINED, NONE)
+        rows = rows[self._patch.allows(trees)[rows]]
+        trees, reach = trees[rows], np.where(outside[rows], ALL if self._patch.small else STRAINED, NONE)
         free = self._patch.free & (trees == self._start)
         found, done = new_moves(self._net, free, trees, reach, self._tags, self._seen, self._budget, self._scratch)
         self._over_budget |= done < len(rows)

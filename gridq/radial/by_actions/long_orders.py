@@ -74,13 +74,10 @@ class _LongSearch:
         patch = self._patch
         if self._found.over_budget and any(self._found.rank.supply):
             settled = suits_the_mip(patch) and self._by_mip()
-            cost, rng = patch.network.closing_actions[patch.edges], np.random.default_rng(seed)
-            switches = Switches(patch.free, patch.start, cost, patch.allowance + int(cost @ patch.start))
+            rng = np.random.default_rng(seed)
             for price in (ACTION_PRICE, 0.0):  # a short order first, and then what any number of actions can add
                 if self._found.rank.violation or (self._found.rank.dark_mw and not settled):
-                    priced = switches._replace(action_share=price)
-                    forests = anneal_forests(patch.net, priced, self._best, rng, self._deadline)
-                    self._offer(forests, "fewest-actions-anneal")
+                    self._by_annealing(price, rng)
         while self._offer(self._with_a_move_undone(), self._found.solver):
             pass
         return self._found
@@ -94,9 +91,17 @@ class _LongSearch:
             for state, score in zip(states, scores, strict=True)
             if self._ceiling <= score.supply and score is not UNUSABLE
         ]
-        if (best := judge.best_safe(states, self._found.rank)) is not None:
+        if (best := self._patch.best_safe(states, self._found.rank)) is not None:
             self._found = self._found._replace(rank=judge.safe_score(best), states=[best], solver=solver)
         return best is not None
+
+    def _by_annealing(self, price: float, rng: np.random.Generator) -> None:
+        patch, free = self._patch, self._patch.free
+        cost = patch.network.closing_actions[patch.edges]
+        switches = Switches(free, patch.start, cost, patch.allowance + int(cost @ patch.start), action_share=price)
+        self._offer(anneal_forests(patch.net, switches, self._best, rng, self._deadline), "fewest-actions-anneal")
+        if patch.free.sum() < free.sum():  # its states used a switch that is now given up
+            self._by_annealing(price, rng)
 
     def _by_mip(self) -> bool:
         """Whether its model has nothing better left."""

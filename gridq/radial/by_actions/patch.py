@@ -15,7 +15,7 @@ import numpy as np
 from gridq.grid.limits import TOLERANCE
 from gridq.grid.model import TRANSFORMERS
 from gridq.powerflow.violations import excesses
-from gridq.radial.judge import Judge
+from gridq.radial.judge import UNUSABLE, Judge, Score
 from gridq.radial.mdst.instance import UNLIMITED
 from gridq.radial.network import Network
 from gridq.radial.problem import Problem
@@ -24,6 +24,8 @@ from gridq.support.arrays import Bools, Floats, Ints
 from gridq.support.graphs import components
 
 _MOST_NODES = 300  # rings 0 and 1 are taken whatever their size
+_SMALL_NODES = 40
+_MOST_REFUSALS = 6  # of states that have no safe order, in one choice
 
 
 class Excess(NamedTuple):
@@ -44,9 +46,24 @@ class Patch:
     edges: Ints
     closed: Bools  # the start, on all of the network's edges
     net: SweepArrays
-    free: Bools  # the edges that may be switched
+    switchable: Bools
     whole: bool  # nothing outside it can be felt inside
     exact: bool  # the sweep solves the equations that the judge solves, but for what hangs from the patch
+
+    @property
+    def small(self) -> bool:
+        """Then every move is tried, however slight its effect."""
+        return len(self.nodes) <= _SMALL_NODES
+
+    @property
+    def free(self) -> Bools:
+        """The switchable edges, less those that the search has given up for their unsafe steps."""
+        if self.small or not (hopeless := self.judge.orders.hopeless):
+            return self.switchable
+        return self.switchable & ~np.isin(self.network.branch[self.edges], self.judge.grid.branch_of[hopeless])
+
+    def allows(self, forests: Bools) -> Bools:
+        return np.asarray(((forests == self.start) | self.free).all(axis=-1))
 
     @property
     def start(self) -> Bools:
@@ -79,6 +96,18 @@ class Patch:
 
     def forest(self, state: Bools) -> Bools:
         return self.network.closed(state)[self.edges]
+
+    def best_safe(self, states: list[Bools], to_beat: Score) -> Bools | None:
+        """As the judge's, but it gives up early, since a search for an order that fails is slow."""
+        judge, best, refusals = self.judge, None, 0
+        for state in judge.ranked(states):
+            if judge.score(state) >= to_beat or refusals == _MOST_REFUSALS:
+                break
+            if self.allows(self.forest(state)):
+                refusals += (score := judge.safe_score(state)) is UNUSABLE and not self.small
+                if score < to_beat:
+                    best, to_beat = state, score
+        return best
 
     def excess(self, forest: Bools) -> Excess:
         under, over, loading = _excess(self.network, self.judge, self.state(forest))

@@ -36,14 +36,14 @@ class PickupMip:
     def __init__(self, patch: Patch, known: Bools) -> None:
         self._patch, self._model = patch, Model()
         net, model, start = patch.net, self._model, patch.start
-        self._section = section = components(len(patch.nodes), net.ends[start & ~patch.free])
+        self._section = section = components(len(patch.nodes), net.ends[start & ~patch.switchable])
         load_mw = np.bincount(section, net.load_mw)
         self._share = np.where(np.isfinite(load_mw), load_mw, 0) / patch.dark_mw
         self._live = live = [model.binary() if mw < np.inf else 1 for mw in load_mw]
         self._feeds: dict[int, list[Any]] = {}  # by free edge: whether it feeds its end 0, and its end 1
         self._switched: dict[int, Any] = {}
         fed_by: list[list[Any]] = [[] for _ in live]
-        for edge in np.flatnonzero(patch.free & (section[net.ends[:, 0]] != section[net.ends[:, 1]])).tolist():
+        for edge in np.flatnonzero(patch.switchable & (section[net.ends[:, 0]] != section[net.ends[:, 1]])).tolist():
             sides = section[net.ends[edge]]
             may = (sides != 0) & [not net.one_way[edge], True]
             self._feeds[edge] = feeds = [model.binary() if each else 0 for each in may]
@@ -59,6 +59,7 @@ class PickupMip:
         actions = total(int(patch.actions[edge]) * each for edge, each in self._switched.items())
         model.require(actions <= patch.allowance)
         self._periods = [self._flow(period, known) for period in np.flatnonzero(net.checked).tolist()]
+        self._keep_to_the_free()
         model.minimise(ACTION_PRICE * actions - total(map(mul, self._share.tolist(), live)))
 
     def _flow(self, period: int, known: Bools) -> tuple[list[Any], dict[int, Any], dict[int, Any]]:
@@ -67,7 +68,7 @@ class PickupMip:
         low, high = net.vmin_pu**2, np.minimum(net.vmax_pu, _HIGHEST_PU) ** 2
         low[0] = high[0] = 1
         v2 = [model.variable(*band) for band in zip(low.tolist(), high.tolist(), strict=True)]
-        edges = [*np.flatnonzero(self._patch.start & ~self._patch.free).tolist(), *self._feeds]
+        edges = [*np.flatnonzero(self._patch.start & ~self._patch.switchable).tolist(), *self._feeds]
         demand, charging = net.demand_mva[period] + net.node_shunt_pu.conj(), net.closing_shunt_pu.conj()
         near = flow_in(net, period, known)
         fed = np.flatnonzero(near.parent > 0)
@@ -141,3 +142,8 @@ class PickupMip:
         if model.rows == rows:
             edges = np.flatnonzero(forest != self._patch.start).tolist()
             model.require(total(self._switched[edge] for edge in edges) <= len(edges) - 1)
+        self._keep_to_the_free()
+
+    def _keep_to_the_free(self) -> None:
+        for edge in self._switched.keys() & np.flatnonzero(~self._patch.free).tolist():
+            self._model.require(self._switched[edge] <= 0)

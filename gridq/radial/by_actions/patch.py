@@ -25,7 +25,7 @@ from gridq.support.graphs import components
 
 _MOST_NODES = 300  # rings 0 and 1 are taken whatever their size
 _SMALL_NODES = 40
-_MOST_REFUSALS = 6  # of states that have no safe order, in one choice
+_MOST_REFUSALS = 12  # of states that have no safe order, in one choice
 
 
 class Excess(NamedTuple):

@@ -75,7 +75,7 @@ def _search(study: Study, isolation: Isolation, critical: tuple[int, ...], deadl
     live = grid.supplied(isolation.state)[grid.branches.ends[loops, 0]]
     if found.rank.dark_mw and not live.all():
         split = keeping(loops[live])
-        for start in ways_to_open(split.network):
+        for start in ways_to_open(split):
             other = best_restoration(split, start, seed, deadline)
             dead = ~grid.supplied(other.states[0])[grid.branches.ends[grid.branch_of]].any(axis=1)
             state = np.where(dead, isolation.state, other.states[0])

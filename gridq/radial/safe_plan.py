@@ -27,7 +27,8 @@ def safest_state(
     The moves that had no safe moment are banned, and annealing tries again. Then single safe moves go on from the best.
     """
     judge, network, orders = problem.judge, problem.network, problem.judge.orders
-    starts = [problem.start_state, *known, *(network.state(_spanning(problem, each)) for each in ways_to_open(network))]
+    opened = (network.state(_spanning(problem, each)) for each in ways_to_open(network, network.nodes))
+    starts = [problem.start_state, *known, *opened]
     safe = [state for state in judge.ranked(starts) if judge.may_take(state) and orders.to(state) is not None]
     banned, narrowed = np.zeros(len(wanted), bool), problem
     for _ in range(_ROUNDS):

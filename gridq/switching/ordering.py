@@ -12,6 +12,7 @@ from itertools import count
 import numpy as np
 
 from gridq.support.arrays import Bools
+from gridq.support.clock import Deadline
 from gridq.support.graphs import components
 from gridq.switching.conditions import Conditions, Moment
 from gridq.switching.findings import Step
@@ -45,6 +46,7 @@ class Orders:
         self._tries = int(np.clip(_BUS_STEPS // len(conditions.grid.buses), _FEWEST_TRIES, _MOST_TRIES))
         self._known: dict[bytes, Order | None] = {}
         self._strikes = Counter[int]()
+        self.deadline = Deadline.after(np.inf)  # past it, a search ends at its first unsafe step
         isolation, most = conditions.isolation, conditions.request.max_actions
         self._from = conditions.start.state if isolation.begun_from is None else isolation.begun_from
         self._implied = isolation.implied
@@ -99,8 +101,10 @@ class Orders:
         usual = [*dict.fromkeys([*preferred, *sorted(changed, key=lambda each: (target[each], grid.kv_at[each]))])]
         tries, beginnings = 2 * len(changed) + (_FEWEST_TRIES if brief else self._tries), []
         for tolerated in _TOLERATED["warn" if self.any_will_do else self.conditions.request.steps]:
-            search, ranking = _Search(self.conditions, start, target, tolerated, self._most), usual
-            if not search.may_end():
+            search, ranking = _Search(self.conditions, start, target, tolerated, self._most, self.deadline), usual
+            # A target outside limits has no order. The way to a far one still has its safe beginnings.
+            if "limit" not in tolerated and changed and not self.conditions.holds(self.conditions.moment(target)):
+                beginnings += search.run(usual, None, tries).beginnings if len(changed) > _SHORT and not brief else []
                 continue
             for _ in range(_ROUNDS):
                 way = search.run(ranking, None, tries)
@@ -122,21 +126,22 @@ class _Search:
     """Best first, with at most one more loop at a time. A step is solved only when its turn comes, as most never do."""
 
     def __init__(
-        self, conditions: Conditions, start: Bools, target: Bools, tolerated: frozenset[str], most: float
+        self,
+        conditions: Conditions,
+        start: Bools,
+        target: Bools,
+        tolerated: frozenset[str],
+        most: float,
+        deadline: Deadline,
     ) -> None:
         self._conditions, self._tolerated = conditions, tolerated
         self._start, self._end = conditions.moment(start), conditions.moment(target)
         self._loops = max(self._start.loops, self._end.loops)
         self._may_be_live = self._start.live | self._end.live
         self._kept = self._start.live & self._end.live & conditions.in_use
-        self._most = most
+        self._most, self._deadline = most, deadline
         self._verdicts: dict[tuple[bytes, int], bool] = {}
         self.blame = Counter[int]()  # by device: its unsafe steps that less load on the feeders would hardly cure
-
-    def may_end(self) -> bool:
-        """A short order is not worth a search if its last step must fail. A long one still has its beginnings."""
-        short = 0 < (self._start.state != self._end.state).sum() <= _SHORT
-        return not short or "limit" in self._tolerated or self._conditions.holds(self._end)
 
     def run(self, usual: list[int], spare: Bools | None, tries: float, far: bool = False) -> Way:
         target, way, ticket = self._end.state, Way(beginnings=[()]), count()
@@ -157,11 +162,12 @@ class _Search:
             *_, done, state, device, others = heapq.heappop(waiting)
             offer(done, state, others)
             step = Step.of(self._conditions, self._conditions.moment(state), device, self._end.live)
-            tries -= 0.1 * (spare is not None)
+            tries -= 0.1 if spare is not None else 1 / len(usual)
             if (key := step.after.state.tobytes()) in seen or not self._is_sensible(step):
                 continue
             tries -= 1
             if not self._is_safe(step):
+                tries *= not self._deadline.expired()
                 continue
             seen.add(key)
             done, after = (*done, device), step.after
@@ -184,7 +190,10 @@ class _Search:
 
     def _is_safe(self, step: Step) -> bool:
         if (key := (np.packbits(step.before.state).tobytes(), step.device)) not in self._verdicts:
-            hazard = next((each.kind for each in step.hazards() if each.kind not in self._tolerated), None)
+            hazards = (each.kind for each in step.hazards() if each.kind not in self._tolerated)
+            # Putting the violations into words would take longer than the power flow.
+            holds = "limit" in self._tolerated or self._conditions.holds(step.after)
+            hazard = next(hazards, None) if holds else "limit"
             self._verdicts[key] = hazard is None
             if hazard == "switch_duty" or (hazard and step.closes_a_loop):
                 self.blame[step.device] += 1

@@ -97,7 +97,8 @@ class _Search:
         """A state that beats `best`, then its equals but for loss. Marks as `outside` those that the judge refuses."""
         judge, (worst, total, dark_mw, loss_mw) = self._patch.judge, figures.T
         # The judge sees a few where the compiled flow is exact, and else as many as are cheap.
-        slack, most = (_SWEEP_ERROR, 6) if self._patch.exact else (np.inf, int(np.clip(judge.batch_size, 16, 200)))
+        slack, most = _SWEEP_ERROR if self._patch.exact else np.inf, int(np.clip(judge.batch_size, 16, 200))
+        most = 6 if self._patch.exact and not judge.grid.devices.remote.any() else most  # stations count before losses
         may_tie = best.actions > judge.switching.actions(self._patch.state(trees[0]))  # it has a detour
         hopeful = (worst <= best.violation + slack) & ((dark_mw < best.dark_mw + 1e-9 * may_tie) | (best.violation > 0))
         order = np.lexsort((loss_mw, dark_mw, total.round(5), worst.round(6)))

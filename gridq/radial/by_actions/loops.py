@@ -6,10 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridq.radial.by_actions.patch import make_patch
 from gridq.radial.mdst.instance import cycle_matrix
 from gridq.radial.network import Network
-from gridq.radial.problem import Problem
 from gridq.support.arrays import Bools, Ints
 from gridq.support.graphs import Tree, spanning_forest
 
@@ -27,11 +25,10 @@ def closed_loops(network: Network) -> Ints:
     return edges[network.switchable[edges]]
 
 
-def ways_to_open(problem: Problem) -> Iterator[Bools]:
-    """Forests of the closed edges, each without another edge of the loops; on a large patch only a few."""
-    network = problem.network
+def ways_to_open(network: Network, nodes: int) -> Iterator[Bools]:
+    """Forests of the closed edges, each without another edge of the loops; only a few if a search has many `nodes`."""
     edges, closed = closed_loops(network), np.flatnonzero(network.closed_in_base)
-    most = max(1, _NODES_OF_ALL_STARTS // len(make_patch(problem, network.closed_in_base).nodes))
+    most = max(1, _NODES_OF_ALL_STARTS // nodes)
     for last in edges[:: max(1, -(-len(edges) // most))]:
         order = np.lexsort((closed == last, network.switchable[closed]))
         yield spanning_forest(network.nodes, network.rooted_ends, closed[order])

@@ -119,7 +119,7 @@ def make_patch(problem: Problem, start: Bools, free: Bools | None = None) -> Pat
     network, judge, grid = problem.network, problem.judge, problem.judge.grid
     state, tree = network.state(start), network.tree(start)
     net = sweep_arrays(network, judge, state)
-    net = net._replace(load_mw=network.gather(np.where(judge.restorable, grid.load_mw, np.inf)))
+    net = net._replace(load_mw=network.gather(np.where(judge.restorable, judge.worth_mw, np.inf)))
     under, over, loading = (each.max(axis=0) > TOLERANCE for each in _excess(network, judge, state))
     troubled = ~tree.reached | under | over | ~judge.flows(state).converged.all()
     troubled[network.ends[loading if free is None else loading | free]] = True

@@ -38,6 +38,7 @@ class Ordered:
 def made_safe(study: Study, choice: Choice, check: Checker, deadline: Deadline, *known: Bools) -> Ordered:
     """`known` are states that may have a safe order. Loops stay closed if none of the ways to open them is safe."""
     problem, started = choice.aimed, clock.now()
+    problem.judge.orders.deadline = deadline
     steps = checked_order(choice.problem, choice.state)
     if steps.safe or problem.judge.orders.any_will_do:
         return Ordered(choice, steps)

@@ -9,6 +9,7 @@ import numpy as np
 from gridq.radial.by_actions.levels import Found
 from gridq.radial.by_actions.long_orders import best_restoration
 from gridq.radial.by_actions.loops import closed_loops, ways_to_open
+from gridq.radial.by_actions.patch import make_patch
 from gridq.radial.judge import UNUSABLE
 from gridq.radial.problem import Answer, Attempt, Problem, Scope, make_problem
 from gridq.radial.solvers.polish import choose_ends
@@ -34,7 +35,8 @@ def quickest_supply(study: Study, isolation: Isolation, deadline: Deadline, crit
     covered = capped + " that has a safe order" * (not whole.judge.orders.any_will_do)
     binding = "max_actions" if capped else None
     binding = binding if found.blocked is None else worst_limit(study, whole, found.blocked)
-    answer = Answer(state, notes=(_PROVED.format(covered) if found.proved else _NOT_PROVED,))
+    proved = found.proved and not whole.judge.orders.refused  # the search for an order is not exhaustive
+    answer = Answer(state, notes=(_PROVED.format(covered) if proved else _NOT_PROVED,))
     attempt = Attempt(found.solver, answer, clock.now() - started, deadline.cut)
     problem = replace(problem, judge=replace(problem.judge, periods=study.periods(critical), by_actions=False))
     return Supply(problem, attempt, narrowed=True, reachable=_buses(whole), fewest=state, binding_limit=binding)
@@ -75,7 +77,7 @@ def _search(study: Study, isolation: Isolation, critical: tuple[int, ...], deadl
     live = grid.supplied(isolation.state)[grid.branches.ends[loops, 0]]
     if found.rank.dark_mw and not live.all():
         split = keeping(loops[live])
-        for start in ways_to_open(split):
+        for start in ways_to_open(split.network, len(make_patch(split, split.network.closed_in_base).nodes)):
             other = best_restoration(split, start, seed, deadline)
             dead = ~grid.supplied(other.states[0])[grid.branches.ends[grid.branch_of]].any(axis=1)
             state = np.where(dead, isolation.state, other.states[0])

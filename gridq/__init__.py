@@ -12,6 +12,7 @@ from gridq.support.version import VERSION
 if TYPE_CHECKING:
     from gridq.api.contingency import screen
     from gridq.api.encode import encode
+    from gridq.api.experiment import experiment
     from gridq.api.load import LoadedGrid, load
     from gridq.api.problems import maintenance, place, route, solve
     from gridq.api.read_grid import read_grid
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from gridq.problems.result import Routing, Solution
     from gridq.quantum.result import DryRun
     from gridq.studies.contingency.result import QssaNeeds, Screening
+    from gridq.studies.experiment.result import Experiment
     from gridq.studies.placement.result import Maintenance, Placement
     from gridq.studies.reconfigure.encoded_grid import EncodedGrid
     from gridq.studies.reconfigure.result import Inspection, Plan
@@ -35,6 +37,7 @@ __all__ = [
     "CancelledError",
     "DryRun",
     "EncodedGrid",
+    "Experiment",
     "GridqError",
     "InputError",
     "Inspection",
@@ -53,6 +56,7 @@ __all__ = [
     "Twin",
     "check",
     "encode",
+    "experiment",
     "inspect",
     "isolate",
     "load",
@@ -71,6 +75,8 @@ __all__ = [
 _HOMES = {
     "api.contingency": ("screen",),
     "api.encode": ("encode",),
+    "api.experiment": ("experiment",),
+    "studies.experiment.result": ("Experiment",),
     "api.load": ("LoadedGrid", "load"),
     "api.read_grid": ("read_grid",),
     "api.problems": ("maintenance", "place", "route", "solve"),

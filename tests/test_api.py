@@ -35,6 +35,7 @@ def results():
         gridq.solve("clique", CASES / "petersen.txt"),
         gridq.reliability(net, switchable="switches", add_switches=1),
         gridq.check(net, ["open line:1"]),
+        gridq.experiment(net, shots=100),
     ]
 
 

@@ -26,7 +26,8 @@ GROUPS = {
     "--trafo-repair-hours --customers",
     "Search": "--method --certify --seed --time-limit --checkpoint --workers --scheduler",
     "Output": "--json --csv --faults-csv --report --save-net --save-dss --export-mip --fail-on-violation",
-    "Quantum": "--mixer --encoding --start --penalty --layers --qubits --angles --train --export-qubo --find --weights "
+    "Quantum": "--mixer --encoding --start --penalty --shallow --layers --qubits --angles --train --export-qubo "
+    "--find --weights "
     "--execution --precision-bits --reconstruct --block-encoding --quadratic-form --backend --shots --max-device-time "
     "--dynamical-decoupling --twirling --job-dir --export-circuits --dry-run",
 }

@@ -10,6 +10,7 @@ import click
 
 import gridq
 from gridq.api.options.contingency import SCREEN
+from gridq.api.options.experiment import EXPERIMENT
 from gridq.api.options.problems import MAINTENANCE, PLACE, ROUTE, SOLVE
 from gridq.api.options.reconfiguration import INSPECT
 from gridq.api.options.reliability import RELIABILITY
@@ -36,6 +37,23 @@ def reliability(case: Path, **options: Any) -> int:
       gridq reliability sample:mv_oberrhein --add-switches 2 --report reliability.html
     """
     carry_out(gridq.reliability, case, options)
+    return 0
+
+
+@command(
+    "Measure what QAOA's layers add, in one job.",
+    EXPERIMENT,
+    outputs={"csv": "Write a row for each circuit as CSV."} | REPORT,
+    own={"layers": {"type": int}},
+)
+def experiment(case: Path, **options: Any) -> int:
+    """Run the start and each depth of QAOA on one window of CASE, and compare their chances of the optimum.
+
+    \b
+    Example:
+      gridq experiment sample:case33bw --backend fake:fez --report experiment.html
+    """
+    carry_out(gridq.experiment, case, options, "draws no samples")
     return 0
 
 

@@ -1,7 +1,14 @@
 """What any study says of a QAOA run, in words."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from gridq.quantum.result import Sampling
 from gridq.report.format import count, percent
+
+if TYPE_CHECKING:
+    from gridq.studies.experiment.result import Experiment
 
 ANGLES_FROM = {
     "shipped": "The angles come with gridq, and were trained on other feeders.",
@@ -12,7 +19,7 @@ ANGLES_FROM = {
 }
 
 
-def sampled_where(run: Sampling) -> str:
+def sampled_where(run: Sampling | Experiment) -> str:
     if run.job_ids is not None:
         return f"on the device {run.device}"
     if run.backend.startswith("qiskit:"):  # which may be a device or a simulator
@@ -63,5 +70,5 @@ def layers_lines(run: Sampling, control: str) -> list[str]:
     return found + angles
 
 
-def job_lines(run: Sampling) -> list[str]:
+def job_lines(run: Sampling | Experiment) -> list[str]:
     return [f"Jobs: {', '.join(run.job_ids)} ({run.device_seconds:.0f} s of device time)."] if run.job_ids else []

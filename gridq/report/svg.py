@@ -33,7 +33,9 @@ def ticks(low: float, high: float) -> Floats:
 class Chart:
     """A pair of axes."""
 
-    def __init__(self, x: tuple[float, float], y: tuple[float, float], x_label: str, y_label: str) -> None:
+    def __init__(
+        self, x: tuple[float, float], y: tuple[float, float], x_label: str, y_label: str, whole_x: bool = False
+    ) -> None:
         self._low = np.array([x[0], y[0]], float)
         self._span = np.maximum([x[1] - x[0], y[1] - y[0]], 1e-6 * np.maximum(np.abs(self._low), 1))
         self._label = f"{y_label} against {x_label}"
@@ -44,7 +46,8 @@ class Chart:
             self.parts.append(
                 text.format(_LEFT - 6, self.place(np.array([0, value]))[1] + 4, "end", f"{value + 0:.6g}")
             )
-        for value in ticks(x[0], x[0] + self._span[0]):
+        across = ticks(x[0], x[0] + self._span[0])
+        for value in across[across % 1 == 0] if whole_x else across:
             self.parts.append(
                 text.format(self.place(np.array([value, 0]))[0], HEIGHT - 26, "middle", f"{value + 0:.6g}")
             )

@@ -25,7 +25,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for strict JSON: a figure that is not known is None."""
-        return {"schema_version": self.schema_version, "kind": self.kind, **_plain(self)}
+        return {"schema_version": self.schema_version, "kind": self.kind, **as_plain(self)}
 
     def to_frame(self, table: str | None = None) -> pd.DataFrame:
         """One of the result's `tables` as a DataFrame; by default the first."""
@@ -40,11 +40,11 @@ class Result:
         )
 
 
-def _plain(value: Any) -> Any:
+def as_plain(value: Any) -> Any:
     if is_dataclass(value):
-        return {each.name: _plain(getattr(value, each.name)) for each in fields(value) if each.name[0] != "_"}
+        return {each.name: as_plain(getattr(value, each.name)) for each in fields(value) if each.name[0] != "_"}
     if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
+        return [as_plain(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from datetime import datetime
 
 from qiskit import QuantumCircuit, transpile
 from qiskit.providers import BackendV2
@@ -23,6 +24,9 @@ class CircuitBackend(Backend):
     def use(self, machine: BackendV2) -> None:
         self.machine, self.device, self.most_qubits = machine, machine.name, machine.num_qubits
         self._gate_sets = gate_sets(machine.target)
+        properties = getattr(machine, "properties", None)  # IBM's devices and their snapshots have them
+        made = getattr(properties() if callable(properties) else None, "last_update_date", None)
+        self.calibrated = made.isoformat() if isinstance(made, datetime) else made
 
     def compile(self, task: Task) -> QuantumCircuit:
         variants = task.circuits(routed=self.machine is not None)
@@ -44,6 +48,9 @@ class CircuitBackend(Backend):
         if warning := self.hopeless(chances, shots):
             self.note(warning)
         return Needs(sizes, len(jobs), sum(self.job_seconds(job, shots) for job in jobs) or None, chances)
+
+    def is_one_job(self, tasks: int, shots: int) -> bool:
+        return len(split_into_jobs(tasks, self.shots_run(shots))) == 1
 
     def chances(self, circuits: list[QuantumCircuit]) -> tuple[float, ...]:
         """For each, that no gate and no measurement fails."""

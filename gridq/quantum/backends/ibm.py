@@ -106,6 +106,7 @@ class Ibm(CircuitBackend):
         super().__init__(settings, seed)
         with asking(f"the calibration of {machine.name} cannot be read"):
             self.use(machine)
+        self._own_calibration = self.calibrated  # a job that is collected may be from another day or device
         self._account, self._asked, self._announced = account, Counter[str](), False
         self._sampler = settings.given.sampler if settings.given else None  # the caller's, whose options are copied
         self._jobs, self.device_seconds = Jobs(account, records := JobRecords(settings.job_dir)), 0.0
@@ -147,7 +148,8 @@ class Ibm(CircuitBackend):
                     break
                 raise
             assert record.counts is not None
-            self.device = record.device
+            self.device, self.calibrated = record.device, record.calibrated
+            self.estimated_seconds = (self.estimated_seconds or 0) + (record.estimate_s or record.device_seconds)
             found += [
                 Samples.from_counts(each, Size(*size), None)
                 for each, size in zip(record.counts, record.sizes, strict=True)
@@ -228,6 +230,7 @@ class Ibm(CircuitBackend):
         self._export(tasks, circuits)
         tag, crn = f"gridq-{uuid.uuid4().hex}", self._account.instance_of(self.machine).crn
         record = JobRecord(tag, self.machine.name, seconds, sizes, instance=crn, estimate_s=seconds, limit_s=limit_s)
+        record = replace(record, calibrated=self._own_calibration)
         return self._jobs.send(key, record, lambda: run(circuits, record))
 
     def _refusal(self, quota: Quota, seconds: float) -> str | None:

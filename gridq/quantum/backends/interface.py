@@ -142,6 +142,8 @@ class Backend(ABC):
         self.most_qubits: int | None = None
         self.job_ids: list[str] = []
         self.device_seconds: float | None = None  # spent on a real device
+        self.estimated_seconds: float | None = None  # that a device would take for the samples so far
+        self.calibrated: str | None = None  # when the calibration of their device was made
         self.notes: list[str] = []
         self._exported = 0
 
@@ -173,6 +175,9 @@ class Backend(ABC):
             "job_ids": job_ids,
             "device_seconds": self.device_seconds,
         }
+
+    def is_one_job(self, tasks: int, shots: int) -> bool:
+        return True
 
     def was_sent(self, tasks: list[Task], shots: int) -> bool:
         """Whether an earlier run left a record of sampling these."""

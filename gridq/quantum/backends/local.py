@@ -37,6 +37,7 @@ _SHOTS_A_STEP = 1_000_000
 class Aer(CircuitBackend):
     def sample(self, tasks: list[Task], shots: int, deadline: Deadline) -> list[Samples]:
         found: list[Samples] = []
+        circuits = []
         for task in tasks:
             if found and deadline.expired():
                 break
@@ -45,6 +46,9 @@ class Aer(CircuitBackend):
             if not counts:
                 break
             found.append(Samples.from_counts(counts, self.size(task, circuit), method))
+            circuits.append(circuit)
+        if self.machine is not None and circuits:
+            self.estimated_seconds = (self.estimated_seconds or 0) + self.job_seconds(circuits, shots)
         return found
 
     def _run(self, circuit: QuantumCircuit, shots: int, deadline: Deadline) -> tuple[dict[str, int], str]:
@@ -59,7 +63,10 @@ class Aer(CircuitBackend):
             options |= {"method": "matrix_product_state", "matrix_product_state_max_bond_dimension": bond}
             label = f"matrix_product_state, bond dimension {bond}"
         # With noise, these methods run the circuit anew for each shot, so they go in steps that a deadline can stop.
-        stepped = {"statevector": 64 if len(physical) < 12 else 4, "density_matrix": shots}
+        stepped = {
+            "statevector": 64 if len(physical) < 12 else 4 if deadline.remaining_s < math.inf else 128,
+            "density_matrix": shots,
+        }
         step = stepped.get(label, 1) if noise else shots
         entries = {"statevector": 2 ** len(physical), "density_matrix": 4 ** len(physical)}.get(label, math.inf)
         is_long = len(circuit) * entries * (step if noise and label != "density_matrix" else 1) > _LONG_WORK

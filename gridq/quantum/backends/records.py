@@ -34,6 +34,7 @@ class JobRecord:
     limit_s: int = int(DEVICE_SECONDS)
     settled: bool = False  # whether IBM has stated the final charge
     mean: float | None = None  # an Estimator's result, in place of counts
+    calibrated: str | None = None  # the date of the calibration that the circuits were laid out for
 
     @property
     def has_result(self) -> bool:

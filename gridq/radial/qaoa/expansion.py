@@ -112,6 +112,9 @@ class Expansion:
 
     @cached_property
     def phase(self) -> Polynomial:
+        return self.phase_with(_PAIRS_A_QUBIT)
+
+    def phase_with(self, pairs_a_qubit: int) -> Polynomial:
         """It keeps the pairs that weigh most in the start's samples. The others count by their mean."""
         (scaled, coupling), overlaps = self._scaled, self.start.overlaps
         chance, own = np.diag(overlaps), (scaled**2).sum(axis=1)
@@ -120,7 +123,7 @@ class Expansion:
         extra = (coupling**2 * (own[:, None] + own) - 2 * coupling * (scaled @ scaled.T)) / np.maximum(apart, 1e-9)
         extra[apart < 1e-9] = 0  # no tree opens both
         weight = np.triu(np.abs(extra) * both, 1).ravel() / self.unit
-        kept = np.argsort(-weight.round(12), kind="stable")[: _PAIRS_A_QUBIT * len(own)]
+        kept = np.argsort(-weight.round(12), kind="stable")[: pairs_a_qubit * len(own)]
         first, second = np.unravel_index(kept[weight[kept] > 1e-9], extra.shape)
         pairs = [((a, b), extra[a, b]) for a, b in zip(first.tolist(), second.tolist(), strict=True)]
         extra[first, second] = extra[second, first] = 0

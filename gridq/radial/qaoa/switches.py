@@ -149,6 +149,37 @@ class Switches(CircuitAnsatz):
         return start, reflection + 2 * len(self._hops)
 
 
+class ShallowSwitches(Switches):
+    """Layers with a linear phase, the hops, and no reflection: two two-qubit gates a hop, and no others.
+
+    They move an open point only along its chain, and alike whatever else is open. So they merely give the start other
+    weights, and a classical computer can draw their samples at any size.
+    """
+
+    angle_rows = 2
+
+    @cached_property
+    def cost(self) -> Polynomial:  # type: ignore[override]
+        return self.expansion.phase_with(0)
+
+    @cached_property
+    def qaoa(self) -> Qaoa:
+        full = super().qaoa
+        return replace(full, mixer=full.stages[0])
+
+    def mix_stages(self, circuit: QuantumCircuit, wires: Sequence[int], betas: Sequence[float]) -> None:
+        self.mix(circuit, wires, betas[0])
+
+    def own_cnots(self) -> tuple[int, int]:
+        return self.expansion.start.cnots()[0], 2 * len(self._hops)
+
+
+def shallow(window: Encoded) -> Encoded:
+    assert isinstance(window.ansatz, Switches)
+    ansatz = ShallowSwitches(window.ansatz.window)
+    return replace(window, ansatz=ansatz, trainer=ansatz)
+
+
 def encode_switches(window: Reduction) -> Encoded:
     ansatz = Switches(window)
     expansion = ansatz.expansion

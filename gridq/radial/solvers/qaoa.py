@@ -116,12 +116,12 @@ def angles_for(window: Encoded, scheme: Scheme, settings: QuantumSettings, deadl
     if settings.angles:
         return with_rows(settings.angles, rows, scheme.mixer)
     if isinstance(window.ansatz, Switches) and not objective:
-        return default_angles(layers)
+        return default_angles(layers)[:rows]
     if window.trainer.states > MOST_SIMULATED_STATES:
         raise InputError(f"training takes at most {MOST_SIMULATED_STATES:,} states; use fewer qubits")
     qaoa = objective.set_on(window.trainer.qaoa) if objective else window.trainer.qaoa
     if isinstance(window.ansatz, Switches):
-        return refine(qaoa, [default_angles(layers)], _TRAINING_STEPS, deadline)
+        return refine(qaoa, [default_angles(layers)[:rows]], _TRAINING_STEPS, deadline)
     return train(qaoa, layers, _TRAINING_STEPS, deadline)
 
 

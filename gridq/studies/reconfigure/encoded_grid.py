@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridq.errors import InputError
-from gridq.quantum.angles import read_angles
+from gridq.quantum.angles import as_angles, read_angles
 from gridq.quantum.ansatz import CircuitAnsatz
 from gridq.radial.problem import Answer, Attempt, Scope, affordable
 from gridq.radial.qaoa.encodings import Encoded
 from gridq.radial.qaoa.labels import qubit_labels, window_qubo
 from gridq.radial.qaoa.rounds import one_window
+from gridq.radial.qaoa.score import Score, require_known_optimum, score
 from gridq.radial.solvers.polish import choose_ends
 from gridq.radial.solvers.qaoa import angles_for
 from gridq.radial.study import Study
@@ -93,6 +94,19 @@ class EncodedGrid:
     def qubo(self) -> dict[str, Any]:
         """A product window's model loss in kW, as --export-qubo writes it: `variables`, `offset` and `terms`."""
         return window_qubo(self._problem, self._window)
+
+    def score(self, counts: Mapping[str, int], layers: int | None = None, angles: Any = None) -> Score:
+        """How often these Qiskit counts are the optimum, as a row of `gridq.experiment`.
+
+        With `layers`, and any `angles` that the circuit had, it also gives `p_ideal`.
+        """
+        every = require_known_optimum(self._window, self._study.grid.origin)
+        found = score(self._window, *_read_counts(counts, self._ansatz.width))
+        if layers is None and angles is None:
+            return found
+        used = self._angles(layers=layers, angles=None if angles is None else read_angles(angles))
+        p_ideal = self._window.p_optimal(every, self._ansatz.qaoa.probabilities(used))
+        return replace(found, layers=used.shape[1], p_ideal=p_ideal, angles=as_angles(used))
 
     def plan(self, counts: Mapping[str, int]) -> Plan:
         """The checked plan of the best of these Qiskit counts, unless the grid as given is better.

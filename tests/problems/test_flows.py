@@ -136,6 +136,16 @@ def test_the_annealed_start_has_a_circuit(mixer):
     assert_circuit_is_simulated(encoded(paths_on(nx.diamond_graph(), [(0, 3)]), mixer, "annealed").ansatz, 1)
 
 
+@pytest.mark.parametrize(
+    ("graph", "pairs"),
+    [(nx.diamond_graph(), [(0, 3), (1, 2)]), (nx.wheel_graph(5), [(1, 3)]), (nx.grid_2d_graph(3, 3), [(0, 8)])],
+)
+def test_the_uniform_start_has_a_circuit_with_heights(graph, pairs):
+    encoding = encoded(paths_on(graph, pairs), "height", "uniform")
+    assert encoding.start_has_circuit
+    assert_circuit_is_simulated(encoding.ansatz, 1)
+
+
 def test_reverse_annealing_nears_the_ground_state():
     ansatz = encoded(paths_on(nx.grid_2d_graph(3, 3), [(0, 8)]), "rqed", "annealed").ansatz
     hopping = np.zeros((12, 12))

@@ -32,6 +32,10 @@ _CIRCUIT_QUBITS, _HEIGHT_QUBITS = (20, 14), (14, 7)  # without noise, and with i
 _MOST_STEPS, _MOST_CIRCUIT_STEPS, _ANNEALING_CIRCUIT_STEPS = 40, 2, 4
 
 
+def _has_circuit(mixer: str, start: str) -> bool:
+    return start in CIRCUIT_STARTS or (start == "uniform" and mixer in ("x", "height"))
+
+
 def encode_paths(paths: FlowGraph, request: Request, rng: np.random.Generator, most_qubits: int | None) -> FlowEncoding:
     mixer, pairs = "x" if request.penalised else request.mixer or ROUTE_MIXERS[0], len(paths.pairs)
     settings = request.quantum
@@ -39,7 +43,7 @@ def encode_paths(paths: FlowGraph, request: Request, rng: np.random.Generator, m
     start = request.start or ("evolved" if needs_circuit else "uniform")
     if mixer == "x" and start != "uniform":
         raise InputError("the x mixer starts from the uniform state")
-    if needs_circuit and start not in CIRCUIT_STARTS:
+    if needs_circuit and not _has_circuit(mixer, start):
         raise InputError(f"--start {start} has no circuit; use --start evolved or annealed, or --backend sim")
     if mixer == "height" and not nx.is_planar(nx.Graph(paths.ends[paths.useful].tolist())):
         raise InputError("--mixer height needs a planar graph, one that can be drawn with no crossing; use --mixer qed")
@@ -87,7 +91,7 @@ class FlowEncoding(Encoding):
         self._window, self.mixer, self.start = window, mixer, start
         paths = window.paths
         self.name, self._bits_an_edge = {"x": "one-hot", "height": "height"}.get(mixer, "flow"), 2 + (mixer == "x")
-        self.start_has_circuit = mixer == "x" or start in CIRCUIT_STARTS
+        self.start_has_circuit = _has_circuit(mixer, start)
         faces = faces_of(paths) if mixer == "height" else []
         self._heights = [Heights(paths, pair, faces) for pair in paths.pairs if faces]
         self._firsts = np.cumsum([0, *(each.width for each in self._heights)]).tolist()

@@ -6,11 +6,13 @@ heights on its two sides, so every setting of the heights conserves flow. A loop
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import product
 from operator import mul
+from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
@@ -18,8 +20,12 @@ import numpy as np
 from gridq.problems.flows.ansatz import LoopFlows, Turn
 from gridq.problems.flows.network import FlowGraph
 from gridq.problems.flows.space import Loop
+from gridq.quantum.ansatz import phase_cnots
 from gridq.quantum.polynomial import Polynomial
 from gridq.support.arrays import Bools, Ints
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
 
 _OUTER = -1
 
@@ -95,6 +101,24 @@ class Heights:
             yield [], controls, target
 
 
+def uniform_turns(table: Bools) -> Iterator[tuple[dict[int, int], int, float]]:
+    """The controls, target and angle of Y rotations that take 0…0 to the equal sum of these distinct rows.
+
+    Each bit gets its chance given those before it, and is controlled only by those that this chance depends on.
+    """
+    for target in range(table.shape[1]):
+        before, group = np.unique(table[:, :target], axis=0, return_inverse=True)
+        chance, controls = np.bincount(group, table[:, target]) / np.bincount(group), list(range(target))
+        for dropped in range(target):
+            rest = [each for each in controls if each != dropped]
+            settings = list(map(bytes, before[:, rest]))
+            if len(set(settings)) == len(set(zip(settings, chance.tolist(), strict=True))):
+                controls = rest
+        for values, share in dict(zip(map(bytes, before[:, controls]), chance.tolist(), strict=True)).items():
+            if share:
+                yield dict(zip(controls, values, strict=True)), target, 2 * math.asin(math.sqrt(share))
+
+
 @dataclass(frozen=True, eq=False)
 class HeightFlows(LoopFlows):
     """The same states and hops, on other qubits. The loops of each space are the faces."""
@@ -108,3 +132,26 @@ class HeightFlows(LoopFlows):
     def turns(self, pair: int, loop: int) -> Iterator[Turn]:
         space = self.spaces[pair]
         return self.heights[pair].turns(loop, space.listed.flows[space.hops_by_loop[loop][:, 0]])
+
+    @cached_property
+    def _spreading(self) -> list[tuple[int, dict[int, int], int, float]]:
+        """The rotations of the uniform start, each with the first bit of its pair."""
+        firsts = np.cumsum([0, *(each.width for each in self.heights)]).tolist()
+        tables = self.tables if self.start == "uniform" else []
+        return [(firsts[pair], *turn) for pair, table in enumerate(tables) for turn in uniform_turns(table)]
+
+    def prepare(self, circuit: QuantumCircuit, wires: Sequence[int]) -> None:
+        from qiskit.circuit.library import RYGate
+
+        if self.start != "uniform":
+            super().prepare(circuit, wires)
+        for first, controls, target, angle in self._spreading:
+            state = sum(value << place for place, value in enumerate(controls.values()))
+            gate = (
+                RYGate(angle).control(len(controls), ctrl_state=state, annotated=False) if controls else RYGate(angle)
+            )
+            circuit.append(gate, [wires[first + each] for each in (*controls, target)])
+
+    def own_cnots(self) -> tuple[int, int]:
+        start, mixer = super().own_cnots()
+        return start + sum(phase_cnots(len(controls) + 1) for _, controls, _, _ in self._spreading), mixer

@@ -2,6 +2,7 @@
 
 import numpy as np
 from common import chances_by_layer, main, panels, table
+from scipy.stats import bootstrap
 
 from gridq.problems.pbs.encoding import SUCCESS_MARGIN, PbsEncoding
 from gridq.problems.pbs.problem import Pbs
@@ -69,7 +70,8 @@ def success():
 def slope_variances(pbs, request, rng):
     """By the last β, at 100 random sets of angles for 3 layers: of the mean cost, and of the success probability.
 
-    The cost is in units of its standard deviation, since a larger unit would raise any gradient.
+    Gives [variance, low, high; cost, success], with 95% intervals by the bootstrap over the angles. The cost is in
+    units of its standard deviation, since a larger unit would raise any gradient.
     """
     encoding = PbsEncoding(pbs, request, None)
     qaoa, near = scaled(encoding)[0], encoding.every_cost < (1 + SUCCESS_MARGIN) * np.nanmin(encoding.every_cost)
@@ -80,7 +82,8 @@ def slope_variances(pbs, request, rng):
         qaoa.mixer.apply(state, step)  # these mixers add their angles
         change = (np.abs(state) ** 2 - before) / step
         slopes.append((change @ qaoa.cost, change[near].sum()))
-    return np.var(slopes, axis=0)
+    interval = bootstrap((np.array(slopes),), np.var, n_resamples=2000, rng=rng).confidence_interval
+    return np.array([np.var(slopes, axis=0), *interval])
 
 
 def plateaus():
@@ -92,12 +95,13 @@ def plateaus():
         for name, request in requests.items():
             if name != "penalty" or qubits <= 20:
                 found.setdefault(name, {})[qubits] = each = slope_variances(pbs, request, np.random.default_rng(0))
-                cells.append(f"{each[0]:.2g} / {each[1]:.1e}")
+                cells.append(" / ".join("{:.2g} ({:.2g} to {:.2g})".format(*column) for column in each.T))
         rows.append([qubits, PbsEncoding(pbs, Request(), None).ansatz.states, *[*cells, "too wide"][:3]])
     for column, (axis, title) in enumerate(zip(axes, ("Mean cost", "Success probability"), strict=True)):
         for name, by_qubits in found.items():
-            axis.semilogy(list(by_qubits), [each[column] for each in by_qubits.values()], "-o", label=name)
-        axis.set(title=title, xlabel="qubits", ylabel="variance of the gradient")
+            middle, low, high = np.array(list(by_qubits.values()))[:, :, column].T
+            axis.errorbar(list(by_qubits), middle, [middle - low, high - middle], fmt="-o", ms=3, capsize=3, label=name)
+        axis.set(title=title, xlabel="qubits", ylabel="variance of the gradient", yscale="log")
     axes[0].legend(fontsize=8)
     table(["Qubits", "Feasible states", *(f"{name}: cost / success" for name in requests)], rows)
     return figure

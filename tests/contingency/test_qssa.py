@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from itertools import combinations
 from math import comb
@@ -5,6 +6,7 @@ from math import comb
 import numpy as np
 import pandapower.networks as networks
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 
@@ -13,7 +15,7 @@ from gridq.quantum.backends import open_backend
 from gridq.quantum.qssa import classical
 from gridq.quantum.qssa.distance import Wires, code_of, dicke, state_circuit
 from gridq.quantum.qssa.emulator import Emulator, chance_below
-from gridq.quantum.qssa.estimation import GateLevel
+from gridq.quantum.qssa.estimation import GateLevel, _negate_repeats
 from gridq.quantum.qssa.graph import Graph
 from gridq.quantum.qssa.reconstruction import estimate, tasks_for
 from gridq.quantum.qssa.search import find_extreme
@@ -270,3 +272,34 @@ def test_a_dry_run_counts_qubits_on_any_grid():
     assert gridq.screen(networks.case9(), 2, method="qssa", reconstruct=True, dry_run=True).qubits == 15 + 9
     needs = gridq.screen(networks.case118(), 6, method="qssa", dry_run=True)
     assert (needs.execution, needs.qubits - needs.precision_bits) == (None, 186 + 8 + 3 + 14 + 1)
+
+
+def test_the_index_register_from_the_command_line(run):
+    options = {"method": "qssa", "elements": "line", "dry_run": True}
+    sizes = [gridq.screen(networks.case118(), 2, encoding=each, **options).qubits for each in ("index", None)]
+    assert sizes == [69, 226]
+    out = run("contingency", CASES / "case4gs.json", "-x", 3, "--method", "qssa", "--encoding", "index", "--json", "-")[
+        1
+    ]
+    found = json.loads(out)
+    assert found["qssa"]["encoding"] == "index"
+    assert [row["distance"] for row in found["contingencies"]] == pytest.approx(
+        sorted(frobenius(graph_of("case4gs", 3)))
+    )
+
+
+@pytest.mark.parametrize("x", [2, 3, 4])
+def test_strings_that_name_an_edge_twice_are_unmarked(x):
+    circuit = QuantumCircuit(1 + 2 * x)
+    circuit.h(range(1 + 2 * x))
+    _negate_repeats(circuit, 0, [[1 + 2 * each, 2 + 2 * each] for each in range(x)])
+    repeats = [state & 1 and len({state >> 1 + 2 * each & 3 for each in range(x)}) < x for state in range(2 * 4**x)]
+    assert (Statevector(circuit).data.real < 0).tolist() == list(map(bool, repeats))
+
+
+def test_the_emulator_has_the_distribution_of_the_index_circuit():
+    graph = Graph(np.array([[0, 1], [1, 0], [0, 1]]), np.array([1.0, 3.0, 9.0]), 2, indexed=True)
+    circuit, emulator = GateLevel(graph, 3, False, NO_HURRY), Emulator(graph, 3, False, NO_HURRY)
+    for case in [(1, 0, ()), (1, 1, ()), (1, 1, (1,))]:
+        assert circuit.outcomes(*case) == pytest.approx(emulator.outcomes(*case), abs=1e-7)
+    assert emulator.outcomes(1, 0, ()).sum() == pytest.approx(6 / 9)

@@ -7,7 +7,7 @@ from gridq.api.keywords import Option, keywords
 from gridq.api.options.shared import Backend, Cluster, Common, Dry, File, Judging, Seed
 from gridq.grid.physics import Physics
 from gridq.quantum.settings import QuantumSettings
-from gridq.studies.contingency.request import CHOICES, Request
+from gridq.studies.contingency.request import CHOICES, ENCODINGS, Request
 
 
 class Size(TypedDict, total=False):
@@ -50,6 +50,12 @@ class Qssa(TypedDict, total=False):
     precision_bits: Annotated[int | None, Option("QSSA: the bits of amplitude estimation.", "M")]
     reconstruct: Annotated[bool, Option("QSSA: estimate every distance from samples, in place of the search.")]
     block_encoding: Annotated[bool, Option("QSSA: use the paper's own block encoding, which takes more qubits.")]
+    encoding: Annotated[
+        str | None,
+        Option(
+            "QSSA: a qubit a branch, or x numbers in binary. Default: index for x = 1, else dicke.", choices=ENCODINGS
+        ),
+    ]
     quadratic_form: Annotated[Iterable[float] | None, Option("QSSA: also estimate a'Ba; a value a bus.", "A,B,...")]
 
 

@@ -44,6 +44,7 @@ class Emulator:
     def __init__(self, graph: Graph, bits: int, largest: bool, deadline: Deadline) -> None:
         self.bits, self.largest, self._deadline = bits, largest, deadline
         self._labels = graph.label(graph.distances, bits)
+        self._set_share = graph.set_share
         self._latest: tuple[int, Floats] | None = None
 
     def outcomes(self, threshold: int, steps: int, excluded: tuple[int, ...]) -> Floats:
@@ -53,8 +54,9 @@ class Emulator:
             self._latest = threshold, 1 - below if self.largest else below
         marked = self._latest[1].copy()
         marked[list(excluded)] = 0
-        share = float(marked.mean())
+        share = float(marked.mean()) * self._set_share
         if not 0 < share < 1:
-            return np.full(len(marked), 1 / len(marked))
+            return np.full(len(marked), self._set_share / len(marked))
         success = np.sin((2 * steps + 1) * np.arcsin(np.sqrt(share))) ** 2
-        return (marked * (success / share) + (1 - marked) * ((1 - success) / (1 - share))) / len(marked)
+        gain = marked * (success / share) + (1 - marked) * ((1 - success) / (1 - share))
+        return gain * self._set_share / len(marked)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -29,6 +30,29 @@ def _negate_if(circuit: QuantumCircuit, wires: Sequence[int], value: int) -> Non
     circuit.h(last)
     for wire in zero:
         circuit.x(wire)
+
+
+def _pairings(items: list[int]) -> Iterator[list[tuple[int, int]]]:
+    """Every way to form pairs of some of them. The first forms none."""
+    if len(items) < 2:
+        yield []
+        return
+    first, *rest = items
+    yield from _pairings(rest)
+    for other in rest:
+        yield from ([(first, other), *more] for more in _pairings([each for each in rest if each != other]))
+
+
+def _negate_repeats(circuit: QuantumCircuit, mark: int, registers: list[list[int]]) -> None:
+    """A phase of −1 where the mark is set and two registers are equal, with no ancilla.
+
+    Such a string has equal registers in all the pairs of an odd number of pairings, and any other string in none.
+    """
+    for pairs in filter(None, _pairings(list(range(len(registers))))):
+        firsts, seconds = ([wire for pair in pairs for wire in registers[pair[side]]] for side in (0, 1))
+        circuit.cx(firsts, seconds)
+        _negate_if(circuit, [mark, *seconds], 1)
+        circuit.cx(firsts, seconds)
 
 
 class GateLevel:
@@ -83,11 +107,17 @@ class GateLevel:
         circuit, compare = QuantumCircuit(self._mark + 1), basic(compare)
         circuit.compose(compare, [*self._label, self._mark], inplace=True)
         circuit.z(self._mark)
-        for rank in excluded:
-            _negate_if(
-                circuit, [self._mark, *self._wires.sets], 1 | code_of(self._graph, self._graph.edges_of(rank)) << 1
-            )
+        for code in (code for rank in excluded for code in self._codes(rank)):
+            _negate_if(circuit, [self._mark, *self._wires.sets], 1 | code << 1)
+        if self._graph.encoding == "index":
+            _negate_repeats(circuit, self._mark, np.reshape(self._wires.sets, (self._graph.x, -1)).tolist())
         return circuit.compose(compare.inverse(), [*self._label, self._mark])
+
+    def _codes(self, rank: int) -> list[int]:
+        """The values of the register that stand for this set."""
+        edges = self._graph.edges_of(rank)
+        orders = permutations(edges) if self._graph.encoding == "index" else [edges]
+        return [code_of(self._graph, np.array(order)) for order in orders]
 
     def _simulate(self, state: Complexes | None, parts: list[tuple[QuantumCircuit, int]]) -> Complexes:
         left = [part for part, repeats in reversed(parts) for _ in range(repeats)]
@@ -117,4 +147,4 @@ class GateLevel:
     def outcomes(self, threshold: int, steps: int, excluded: tuple[int, ...]) -> Floats:
         graph = self._graph
         chances = (np.abs(self._state(threshold, steps, excluded)) ** 2).reshape(-1, 2**graph.set_bits).sum(axis=0)
-        return chances[[code_of(graph, graph.edges_of(rank)) for rank in range(graph.sets)]]
+        return np.array([chances[self._codes(rank)].sum() for rank in range(graph.sets)])

@@ -37,6 +37,17 @@ class Graph(ReadOnlyArrays):
     def encoding(self) -> str:
         return "index" if (self.x == 1 if self.indexed is None else self.indexed) else "dicke"
 
+    @property
+    def set_share(self) -> float:
+        """Of the register's strings, those that are a set. In the index encoding the others name an edge twice."""
+        edges = len(self.ends)
+        return math.perm(edges, self.x) / edges**self.x if self.encoding == "index" else 1.0
+
+    @property
+    def searched(self) -> int:
+        """The size of a plain search in which one set has the same share."""
+        return math.ceil(self.sets / self.set_share)
+
     def edges_of(self, rank: int) -> Ints:
         return combinations(len(self.ends), self.x, rank, 1)[0]
 
@@ -138,11 +149,21 @@ class Graph(ReadOnlyArrays):
             self.x * 2**self.edge_bits if self.encoding == "index" else 14 * self.x * len(self.ends)
         )
 
+    def _repeat_cnots(self) -> int:
+        """To unmark the strings that name an edge twice: a test for each way to form some pairs of registers."""
+        total, bits = 0, self.edge_bits
+        for count in range(1, self.x // 2 + 1 if self.encoding == "index" else 0):
+            ways = math.perm(self.x, 2 * count) // (2**count * math.factorial(count))
+            total += ways * (2 * count * bits + _toffoli_cnots(count * bits))
+        return total
+
     def oracle_cnots(self, bits: int) -> int:
         """Likewise for one step of the search, which undoes and redoes the amplitude estimation."""
         reflections = _toffoli_cnots(self.qubits - self.set_bits) + _toffoli_cnots(self.ancillas + 1)
         estimation = self.distance_cnots() + (2**bits - 1) * (2 * self._work_cnots() + reflections) + bits**2
-        return 2 * estimation + _toffoli_cnots(self.qubits + bits) + 4 * bits * _toffoli_cnots(bits)
+        return (
+            2 * estimation + self._repeat_cnots() + _toffoli_cnots(self.qubits + bits) + 4 * bits * _toffoli_cnots(bits)
+        )
 
 
 def _toffoli_cnots(controls: int) -> int:

@@ -22,7 +22,7 @@ class Amplifier(Protocol):
     def outcomes(self, threshold: int, steps: int, excluded: tuple[int, ...]) -> Floats:
         """The chance of measuring each set after so many Grover steps, or an OutOfTimeError.
 
-        The excluded sets are never marked.
+        The excluded sets are never marked. What is missing from 1 is the chance of a string that is no set.
         """
 
 
@@ -47,7 +47,8 @@ def find_extreme(
         pass
     record, sign = graph.distance_of(graph.edges_of(best)), 1 if machine.largest else -1
     reach, calls, measurements, to_find = 1.0, 0, 0, (0, 0)
-    while len(excluded) < graph.sets - 1 and calls + measurements < budget(graph.sets) and not deadline.expired():
+    evaluated = 0
+    while len(excluded) < graph.sets - 1 and calls + measurements < budget(graph.searched) and not deadline.expired():
         label = float(graph.label(record, machine.bits))
         threshold = math.floor(label) + 1 if machine.largest else max(1, math.ceil(label))
         # How many sets are marked is not known, so the number of steps is drawn from a range that grows.
@@ -56,11 +57,11 @@ def find_extreme(
             chances = np.cumsum(machine.outcomes(threshold, steps, excluded))
         except OutOfTimeError:
             break
-        measured = min(int(np.searchsorted(chances, rng.random() * chances[-1])), graph.sets - 1)
-        calls, measurements = calls + steps, measurements + 1
-        distance = graph.distance_of(graph.edges_of(measured))
+        measured = int(np.searchsorted(chances, rng.random() * (chances[-1] if graph.set_share == 1 else 1)))
+        calls, measurements, is_set = calls + steps, measurements + 1, measured < graph.sets
+        distance, evaluated = graph.distance_of(graph.edges_of(measured)) if is_set else record, evaluated + is_set
         if measured not in excluded and sign * (distance - record) > 1e-12 * record:
-            best, record, reach, to_find = measured, distance, 1.0, (calls, measurements)
+            best, record, reach, to_find = measured, distance, 1.0, (calls, evaluated)
         else:
-            reach = min(1.2 * reach, math.sqrt(graph.sets))
-    return Found(best, calls, to_find[0], 1 + measurements, 1 + to_find[1])
+            reach = min(1.2 * reach, math.sqrt(graph.searched))
+    return Found(best, calls, to_find[0], 1 + evaluated, 1 + to_find[1])

@@ -20,6 +20,7 @@ CHOICES = {
     "weights": ("susceptance", "flow"),
     "execution": ("auto", "circuit", "emulated"),
 }
+ENCODINGS = ("dicke", "index")
 MOST_OUTAGES = 20  # in one set: its branches must fit the bits of an integer
 
 
@@ -43,6 +44,7 @@ class Request:
     precision_bits: int | None = None
     reconstruct: bool = False
     block_encoding: bool = False
+    encoding: str | None = None
     quadratic_form: tuple[float, ...] | None = None
     rating: str = RATINGS[0]
     physics: Physics = field(default_factory=Physics)
@@ -55,6 +57,7 @@ class Request:
             require_choice(name, getattr(self, name), allowed)
         for kind in self.elements:
             require_choice("elements", kind, ("line", "trafo", "gen", "bus"))
+        require_choice("encoding", self.encoding, ENCODINGS)
         require_whole("x", self.x, 1, MOST_OUTAGES)
         require_whole("top", self.top, 0)
         require_whole("seed", self.seed, 0)
@@ -70,8 +73,8 @@ class Request:
         ):
             raise InputError("--quadratic-form must be numbers, not all 0")
         if self.method == "screen":
-            names = ("find", "weights", "execution")
-            chosen = self.block_encoding or any(getattr(self, name) != getattr(Request, name) for name in names)
+            names = ("find", "weights", "execution", "encoding")
+            chosen = any(getattr(self, name) != getattr(Request, name) for name in names) or self.block_encoding
             if chosen or self.quantum != QuantumSettings() or self.reconstruct or vector or self.precision_bits:
                 raise InputError("screening runs no circuits; the quantum options need --method qssa")
         elif (

@@ -41,7 +41,10 @@ class Similarity:
         self._elements, edge, self._left_out = sets.candidates[usable], edges[usable, 0], sets.candidates[~usable]
         self._busbars, ends = np.unique(ends[apart], return_inverse=True)
         by_edge = model.susceptance / base_mva if request.weights == "susceptance" else model.arrays.flow_mw
-        self.graph = Graph(ends.reshape(-1, 2), np.abs(by_edge[edge]), sets.x or 1, block=bool(request.block_encoding))
+        indexed = None if request.encoding is None else request.encoding == "index"
+        self.graph = Graph(
+            ends.reshape(-1, 2), np.abs(by_edge[edge]), sets.x or 1, indexed, bool(request.block_encoding)
+        )
         if self.graph.x > len(edge) or not self.graph.weight.any():
             raise InputError(
                 f"{grid.origin}: has fewer than {self.graph.x} closed branches, or none with a {request.weights}"
@@ -82,7 +85,7 @@ class Similarity:
         needed = partial(QssaNeeds, self._grid.origin, graph.sets)
         if not request.samples:
             execution, bits = self._execution()
-            qubits, calls = graph.search_qubits(bits), search.budget(graph.sets)
+            qubits, calls = graph.search_qubits(bits), search.budget(graph.searched)
             fits = graph.sets <= MOST_SETS and (execution == "emulated" or qubits <= _MOST_SEARCH_QUBITS)
             sizes = graph.encoding, qubits, bits, calls, graph.oracle_cnots(bits)
             return needed("search", execution if fits else None, *sizes, None, ())
@@ -197,7 +200,7 @@ class Similarity:
             for rank in ranks
         }
         warnings += backend.notes
-        hits = distance[ranks].min(initial=np.inf) / graph.scale / graph.sets * samples[0].counts.sum()
+        hits = distance[ranks].min(initial=np.inf) / graph.scale / graph.searched * samples[0].counts.sum()
         if settings.noisy or hits < 100:
             cause = "noise" if settings.noisy else f"too few --shots (a set has as few as {hits:.0f} hits)"
             warnings.append(f"The order may be wrong through {cause}: compare estimated_distance with distance.")

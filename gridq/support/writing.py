@@ -11,6 +11,11 @@ from gridq.errors import InputError
 DSS_PLAN = "! A plan by gridq."
 
 
+def format_suffix(path: Path) -> str:
+    """In lower case, and without any `.gz`."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
 def _is_stream(path: Path) -> bool:
     """Pipes and devices must be written in place: renaming over them would destroy them."""
     return path.is_fifo() or path.is_char_device()

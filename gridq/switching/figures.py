@@ -43,6 +43,7 @@ class Checked:
     excess: float  # of the worst violation that counts in ranking
     worst_periods: tuple[int, ...] = ()  # those that break limits most
     failing_period: int | None = None  # the first whose flow does not converge
+    by_period: Floats | None = None  # of a profile, as in a `Snapshot`
 
     @property
     def violation(self) -> float:
@@ -85,17 +86,16 @@ def _check(study: Study, flow: PowerFlow, state: Bools) -> Checked:
     """With a profile, the extremes and violations are those of its periods."""
     grid, flows = study.grid, flow.solve(state[None])
     loss_kw = mean_loss_kw = known(flows.loss_kw[0])
-    energy_kwh, periods = None, None
+    energy_kwh, periods, by_period = None, None, None
     worst_periods: tuple[int, ...] = ()
     if profile := study.profile:
         if len(profile.hours) <= MOST_EXACT_PERIODS:
             periods = list(range(len(profile.hours)))
         else:
-            periods, worst_periods, energy_kwh = _scan(study, profile, study.fast, state)
+            periods, worst_periods, by_period = _scan(study, profile, study.fast, state)
         flows = flow.solve(np.tile(state, (len(periods), 1)), profile.loads_mva(np.array(periods)))
-        if energy_kwh is None:
-            energy_kwh = float(flows.loss_kw @ profile.hours)
-        energy_kwh = known(energy_kwh) if flows.converged.all() else None
+        by_period = _by_period(grid, flows) if by_period is None else by_period
+        energy_kwh = known(by_period[:, 0] @ profile.hours) if flows.converged.all() else None
         mean_loss_kw = None if energy_kwh is None else energy_kwh / float(profile.hours.sum())
     figures = figures_of(grid, study.limits, state, flows, periods)
     figures = replace(figures, converged=mean_loss_kw is not None, loss_kw=loss_kw, energy_loss_kwh=energy_kwh)
@@ -110,19 +110,25 @@ def _check(study: Study, flow: PowerFlow, state: Bools) -> Checked:
         float(worst_excess(grid, study.limits, flows).max()),
         worst_periods,
         failing,
+        by_period,
     )
 
 
-def _scan(study: Study, profile: Profile, flow: PowerFlow, state: Bools) -> tuple[list[int], tuple[int, ...], float]:
-    """A flow for every period. Returns the periods worth recomputing, those that break limits, and the energy loss."""
+def _by_period(grid: Grid, flows: Flows) -> Floats:
+    return np.column_stack([flows.loss_kw, extremes(grid, flows)])
+
+
+def _scan(study: Study, profile: Profile, flow: PowerFlow, state: Bools) -> tuple[list[int], tuple[int, ...], Floats]:
+    """A flow for every period. Returns those worth recomputing, those that break limits, and the figures of all."""
     grid, count = study.grid, len(profile.hours)
-    loss_kw, figures = np.empty(count), np.empty((count, 3))
+    by_period = np.empty((count, 4))
+    loss_kw, figures = by_period[:, 0], by_period[:, 1:]
     size = flows_per_batch(grid)
     peaks: list[Floats] = []  # by batch: each limit's greatest excess, and its period
     for first in range(0, count, size):
         rows = slice(first, min(first + size, count))
         flows = flow.solve(np.tile(state, (rows.stop - first, 1)), profile.loads_mva(rows))
-        loss_kw[rows], figures[rows] = flows.loss_kw, extremes(grid, flows)
+        by_period[rows] = _by_period(grid, flows)
         excess = np.hstack(excesses(grid, study.limits, flows))
         peaks.append(np.array([excess.max(axis=0), first + excess.argmax(axis=0)]))
     excess, period = np.moveaxis(np.array(peaks), 1, 0)
@@ -132,4 +138,4 @@ def _scan(study: Study, profile: Profile, flow: PowerFlow, state: Bools) -> tupl
     critical = list(dict.fromkeys(int(period) for period in (*failing, *breaking)))
     extreme = figures[:, 0].argmin(), figures[:, 1].argmax(), figures[:, 2].argmax()
     recomputed = sorted({*critical[: 4 * _MOST_RECOMPUTED_PERIODS], *map(int, extreme)})
-    return recomputed, tuple(critical[:_MOST_RECOMPUTED_PERIODS]), float(loss_kw @ profile.hours)
+    return recomputed, tuple(critical[:_MOST_RECOMPUTED_PERIODS]), by_period

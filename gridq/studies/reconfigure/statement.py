@@ -91,12 +91,14 @@ def plain_plan(
             (str(devices.table[device]), int(devices.index[device]), bool(state[device]))
             for device in np.flatnonzero(state != devices.closed)
         ),
-        _scene=scene_of(study, start, state),
+        _scene=scene_of(study, start, state, check),
     )
 
 
-def scene_of(study: Study, start: Bools, state: Bools) -> Scene:
-    return Scene(study.grid, study.limits, *(Snapshot(each, study.exact.solve(each[None])) for each in (start, state)))
+def scene_of(study: Study, start: Bools, state: Bools, check: Checker) -> Scene:
+    before, after = (Snapshot(each, study.exact.solve(each[None]), check(each).by_period) for each in (start, state))
+    scene = Scene(study.grid, study.limits, before, after)
+    return replace(scene, hours=study.profile.hours, times=study.profile.times) if study.profile else scene
 
 
 def solver_runs(study: Study, attempts: list[Attempt], state: Bools, check: Checker) -> tuple[SolverRun, ...]:

@@ -61,7 +61,9 @@ def plan_after(case: Case, request: Request) -> Plan | DryRun:
     if any(bus.reason == "constraints" for bus in dark):
         ordered = _with_forgone(study, isolation, ordered, check, deadline)
     plan = state_plan(study, ordered, check, cut_short, isolating)
-    plan = replace(plan, before=check(isolation.state).figures, _scene=scene_of(study, isolation.state, choice.state))
+    plan = replace(
+        plan, before=check(isolation.state).figures, _scene=scene_of(study, isolation.state, choice.state, check)
+    )
     worth, better, (tripped, reclose) = plan.worthwhile_actions, plan.forgone, tripped_by(study.gear, found.first)
     lost = study.served & ~grid.supplied(isolation.state)
     restoration = Restoration(

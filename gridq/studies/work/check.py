@@ -77,7 +77,7 @@ def check_order(case: Case, order: Order, request: CheckRequest) -> OrderCheck:
         caveats=briefs(warnings),
         model=grid.model,
         limits=study.limits.stated(grid),
-        _scene=scene_of(study, start, state),
+        _scene=scene_of(study, start, state, check),
         _out=failed.out if failed.faults else dead.faults,
     )
 

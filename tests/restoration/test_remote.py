@@ -5,10 +5,12 @@ import json
 from itertools import combinations
 
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import gridq
 from gridq.studies.reliability import places
+from tests.grids import CASES
 from tests.orders.utility_grids import utility_grid
 from tests.restoration.faults import ens_mwh, protected_net, with_remote
 from tests.restoration.test_reliability import check_against_count, ring
@@ -92,6 +94,15 @@ def test_lines_with_assumed_switches_can_be_made_remote(case33):
     case33.line["remote"] = case33.line.index.isin([each.index for each in found.new_remote])
     saved_mwh = found.ens_mwh - gridq.reliability(case33, no_limits=True).ens_mwh
     assert 0 < saved_mwh == pytest.approx(sum(each.saved_mwh for each in found.new_remote))
+
+
+def test_a_feeder_s_remote_switches_count_as_in_its_restoration():
+    pytest.importorskip("opendssdirect")
+    remote = ["north_breaker", "mill_switch", "mill_tie"]
+    options = {"data": pd.DataFrame({"element": remote, "remote": True, "type": ["CB", "LBS", "LBS"]})}
+    plan = gridq.restore(CASES / "three_phase.dss", outage="n1_n2", **options)
+    row = next(row for row in gridq.reliability(CASES / "three_phase.dss", **options).faults if row.name == "n1_n2")
+    assert 0 < row.remote_mw == pytest.approx(plan.restoration.restored_remotely_mw, rel=0.02)
 
 
 def test_the_objective_counts_remote_control():

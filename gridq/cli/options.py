@@ -25,7 +25,7 @@ GROUPS = {
     "Failure data": "--switching-hours --remote-hours --line-failures --line-repair-hours --trafo-failures "
     "--trafo-repair-hours --customers",
     "Search": "--method --certify --seed --time-limit --checkpoint --workers --scheduler",
-    "Output": "--json --csv --faults-csv --report --save-net --save-dss --export-mip --fail-on-violation",
+    "Output": "--json --csv --faults-csv --geojson --report --save-net --save-dss --export-mip --fail-on-violation",
     "Quantum": "--mixer --encoding --start --penalty --shallow --layers --qubits --angles --train --export-qubo "
     "--find --weights "
     "--execution --precision-bits --reconstruct --block-encoding --quadratic-form --backend --shots --max-device-time "
@@ -61,6 +61,7 @@ def command(
 ) -> Callable[[Callable[..., int]], click.Command]:
     """`outputs` has the help of the files that it writes besides JSON, and `own` more settings for some keywords."""
     helps = {"json": "Write the result as JSON; - means standard output.", **outputs}
+    helps |= {name: f"{text} Named .xlsx, it is a workbook." for name, text in outputs.items() if name.endswith("csv")}
     params = [
         *(click.Argument([name], type=str if name == "problem" else FILE) for name in arguments),
         *(

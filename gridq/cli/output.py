@@ -12,12 +12,14 @@ import click
 
 from gridq.cli.progress import progress, warn
 from gridq.errors import InputError
-from gridq.report import render
-from gridq.support.writing import check_outputs, write_whole
+from gridq.report import form_of, render
+from gridq.report.format import Csv, printable
+from gridq.support.workbook import workbook
+from gridq.support.writing import check_outputs, format_suffix, write_whole
 
 FILE = click.Path(path_type=Path)
 STDOUT = Path("-")
-OUTPUTS = ("json", "save_net", "save_dss", "csv", "faults_csv", "report")
+OUTPUTS = ("json", "save_net", "save_dss", "csv", "faults_csv", "geojson", "report")
 _INPUTS = ("profile", "list", "order", "to")
 
 
@@ -40,11 +42,20 @@ def carry_out(
     check_files([json_file, *paths.values()], [source, *map(options.get, _INPUTS)])
     with progress():
         result = study(source, **options)
-    makers = {name: partial(render, "html" if name == "report" else name) for name in paths} | own
+    makers = {name: partial(_content, name, path) for name, path in paths.items()} | own
     deliver(
         result, render("text", result), json_file, *((paths[name], partial(makers[name], result)) for name in paths)
     )
     return result
+
+
+def _content(name: str, path: Path, result: Any) -> str | bytes:
+    found = form_of("html" if name == "report" else name, result)
+    if isinstance(found, Csv) and format_suffix(path) == ".xlsx":
+        rows = ([printable(cell) if isinstance(cell, str) else cell for cell in row] for row in found.cells)
+        return workbook({result.kind: rows}, path, instead=".csv")
+    warn(getattr(found, "warnings", ()))
+    return str(found)
 
 
 def deliver(

@@ -11,7 +11,10 @@ from gridq.cli.options import REPORT, command
 from gridq.cli.output import carry_out
 from gridq.errors import InputError, SolverError
 
-ORDER_OUTPUTS = REPORT | {"csv": "Write the actions, or the table of outages, as CSV."}
+ORDER_OUTPUTS = REPORT | {
+    "csv": "Write the actions, or the table of outages, as CSV.",
+    "geojson": "Write the actions and the open points on the grid's coordinates, for a GIS.",
+}
 PLAN_OUTPUTS = ORDER_OUTPUTS | {
     "save_net": "Write the grid with the plan carried out: .json or .xlsx.",
     "save_dss": "For an OpenDSS feeder: write the plan as OpenDSS commands.",
@@ -53,6 +56,8 @@ def run_study(study: Callable[..., Any], case: Path, options: dict[str, Any], is
     if is_table and (save_net or save_dss):
         flag = "--save-net" if save_net else "--save-dss"
         raise InputError(f"--each-outage and restore give a table, not one grid to save; use --outage with {flag}")
+    if is_table and options.get("geojson"):
+        raise InputError("--each-outage and restore give a table, not one order to map; use --outage with --geojson")
     from gridq.formats.pandapower.write import check_suffix, serialise
 
     if save_net:

@@ -59,14 +59,19 @@ def lines(*sections: Iterable[str]) -> str:
     return "\n\n".join(filter(None, ("\n".join(map(printable, section)) for section in sections))) + "\n"
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+class Csv(str):
+    """CSV text that keeps its cells, so that a workbook can have them with their types."""
+
+    cells: list[Sequence[object]]  # the header first
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Csv:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    out = io.StringIO()
-    writer = csv.writer(out)
-    writer.writerow(header)
-    for row in rows:
-        writer.writerow([_as_text(cell) if isinstance(cell, str) else cell for cell in row])
-    return out.getvalue()
+    out, cells = io.StringIO(), [header, *rows]
+    csv.writer(out).writerows([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in cells)
+    text = Csv(out.getvalue())
+    text.cells = cells
+    return text
 
 
 def _as_text(cell: str) -> str:

@@ -36,7 +36,7 @@ def positions(grid: Grid, conducting: Bools) -> tuple[Floats, bool]:
     order = np.concatenate([len(conducting) + np.arange(len(sources)), np.argsort(~conducting, kind="stable")])
     forest = spanning_forest(len(grid.buses), np.vstack([grid.branches.ends, sources]), order)
     tree = grid.supply_tree(forest[: len(conducting)])
-    xy = np.array([_point(geo) for geo in grid.buses.geo])
+    xy = coordinates(grid)
     placed = np.isfinite(xy).all(axis=1)
     if placed.mean() < 0.8 or not np.ptp(xy[placed], axis=0).any():
         return _tidy(tree), False
@@ -47,6 +47,11 @@ def positions(grid: Grid, conducting: Bools) -> tuple[Floats, bool]:
         if not placed[node - 1] and tree.parent[node]:
             xy[node - 1] = xy[tree.parent[node] - 1]
     return xy * (1, -1), True
+
+
+def coordinates(grid: Grid) -> Floats:
+    """[bus, 2] as in the file; NaN where it has none."""
+    return np.array([_point(geo) for geo in grid.buses.geo])
 
 
 def _point(geo: object) -> tuple[float, float]:

@@ -38,6 +38,15 @@ class Line(NamedTuple):
     recloses: str | None = None  # the tripped breaker that it closes again
 
 
+class Part(NamedTuple):
+    """Of a printed switching sheet."""
+
+    title: str
+    lines: Sequence[Line]
+    before: Sequence[str] = ()  # notes
+    after: Sequence[str] = ()
+
+
 def limit_in_words(binding_limit: str | None) -> str:
     return _REASONS.get(binding_limit or "", binding_limit or "")
 
@@ -46,7 +55,7 @@ def device(action: Action) -> str:
     return f"{action.element}:{action.index}" + (f" ({action.name})" if action.name else "")
 
 
-def _place(action: Action) -> str:
+def place(action: Action) -> str:
     own = action.branch.partition(" ")[0] == f"{action.element}:{action.index}"
     return f"at {action.station}" + ("" if own else f", on {action.branch}")
 
@@ -57,7 +66,7 @@ def _verb(action: Action) -> str:
 
 
 def sentence(action: Action) -> str:
-    words = _verb(action), "remote" * action.remote, action.type, device(action), _place(action)
+    words = _verb(action), "remote" * action.remote, action.type, device(action), place(action)
     return " ".join(filter(None, words))
 
 
@@ -69,7 +78,7 @@ def sheet(grid: Grid, actions: Sequence[Action], breakers: Breakers | None = Non
     """What has tripped, the isolation, what to close again, and then the rest."""
     tripped, reclose, assumed = breakers or Breakers()
     lines = [_action_line(step, action) for step, action in enumerate(actions, 1)]
-    isolating = next((place for place, each in enumerate(actions) if each.purpose != "isolate"), len(actions))
+    isolating = next((step for step, each in enumerate(actions) if each.purpose != "isolate"), len(actions))
     isolating = isolating if tripped else len(actions)  # in planned work, an assumed breaker opens last
     return [
         *(
@@ -87,6 +96,15 @@ def assumed_lines(verb: str, places: Sequence[str]) -> list[Line]:
     return [_line(verb, "assumed breaker", "", f"on {each}") for each in places]
 
 
+def lock_steps(grid: Grid, verb: str, points: Sequence[str], assumed: Sequence[str]) -> list[Line]:
+    actions = [bare_action(grid, grid.devices.by_label[each], False, "") for each in points]
+    return [*(_line(verb, device(each), _kind(each), place(each)) for each in actions), *assumed_lines(verb, assumed)]
+
+
+def _kind(action: Action) -> str:
+    return ", ".join(filter(None, (action.type, "remote" * action.remote)))
+
+
 def _action_line(step: int, action: Action) -> Line:
     figures = (
         number(action.loss_kw, 3),
@@ -95,8 +113,7 @@ def _action_line(step: int, action: Action) -> Line:
         number(action.max_loading_percent, 1),
         "" if action.loop_current_ka is None else number(1e3 * action.loop_current_ka, 1),
     )
-    kind = ", ".join(filter(None, (action.type, "remote" * action.remote)))
-    cells = str(step), _verb(action), device(action), kind, _place(action), *figures
+    cells = str(step), _verb(action), device(action), _kind(action), place(action), *figures
     return Line(step, cells, sentence(action), warnings_of(action))
 
 
@@ -112,7 +129,7 @@ def _tripped_line(grid: Grid, verb: str, label: str) -> Line:
     if not (grid.devices.is_switch[found] or grid.devices.clears_faults[found]):
         return _line(verb, "assumed breaker", "", f"on {grid.devices.describe(found)}")
     action = bare_action(grid, found, True, "")
-    return _line(verb, device(action), action.type or "", _place(action))
+    return _line(verb, device(action), _kind(action), place(action))
 
 
 def checked_when(period: str | None) -> str:
@@ -133,11 +150,14 @@ def order_lines(lines: Sequence[Line], period: str | None, title: str = "Actions
     return found + and_more(len(lines) - len(shown), " without warnings: see --csv, --json or --report")
 
 
-def order_csv(actions: Sequence[Action]) -> str:
+def order_csv(actions: Sequence[Action], back: Sequence[Action] | None = None) -> str:
+    """With a way back, each row starts with its way, and each way counts its own steps."""
     columns = ("action", "element", "index", "name", "purpose", "branch", "loss_kw", "vmin_pu", "max_loading_percent")
     first, last = [*columns, "loop_current_ka"], ("station", "optional", "type", "vmax_pu", "unsafe", "remote")
     rows = [
-        (step, *attrgetter(*first)(each), " ".join(each.warnings), *attrgetter(*last)(each))
-        for step, each in enumerate(actions, 1)
+        (way, step, *attrgetter(*first)(each), " ".join(each.warnings), *attrgetter(*last)(each))
+        for way, own in (("there", actions), ("back", back or ()))
+        for step, each in enumerate(own, 1)
     ]
-    return csv_text(("step", *first, "warnings", *last), rows)
+    start = int(back is None)
+    return csv_text(("way", "step", *first, "warnings", *last)[start:], [row[start:] for row in rows])

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from gridq.report.format import count, limits_line, lines, qualified, table
-from gridq.report.order import Breakers, Line, order_csv, order_lines, sheet
+from gridq.report.geojson import Layer
+from gridq.report.open_points import open_point_lines, order_layer
+from gridq.report.order import Breakers, Line, Part, order_csv, order_lines, sheet
 from gridq.report.state import dark_lines, figure_rows, order_page, violation_lines
 from gridq.studies.work.result import OrderCheck
 
@@ -38,6 +40,7 @@ def text(found: OrderCheck) -> str:
         [*table(figure_rows(found, bool(found.outage)), "<>><"), f"  {limits_line(found.limits)}"],
         order_lines(_sheet(found), found.period),
         _at_the_end(found, _MOST_LISTED),
+        open_point_lines(found, bool(found.outage)),
     )
 
 
@@ -45,5 +48,12 @@ def csv(found: OrderCheck) -> str:
     return order_csv(found.actions)
 
 
+def geojson(found: OrderCheck) -> Layer:
+    return order_layer(found)
+
+
 def html(found: OrderCheck) -> str:
-    return order_page(found, headline(found), _at_the_end(found, 200), _sheet(found), bool(found.outage))
+    steps = _sheet(found)
+    return order_page(
+        found, headline(found), _at_the_end(found, 200), steps, bool(found.outage), [Part("Steps", steps)]
+    )

@@ -6,11 +6,15 @@ import numpy as np
 
 from gridq.report import impact, objective, work
 from gridq.report.format import Rows, count, limits_line, lines, number, qualified, table
+from gridq.report.geojson import Layer
+from gridq.report.open_points import open_point_lines, order_layer
 from gridq.report.order import (
     Breakers,
     Line,
+    Part,
     assumed_lines,
     limit_in_words,
+    lock_steps,
     order_csv,
     order_lines,
     sentence,
@@ -173,6 +177,7 @@ def text(plan: Plan) -> str:
         else [],
         work.lock_lines(plan),
         order_lines(_way_back(plan), None, "The way back"),
+        open_point_lines(plan, bool(plan.restoration)),
         work.meanwhile_lines(plan, _MOST_LISTED),
         forgone_lines(plan),
         stop_lines(plan),
@@ -183,7 +188,26 @@ def text(plan: Plan) -> str:
 
 
 def csv(plan: Plan) -> str:
-    return order_csv([*plan.actions, *plan.return_actions])
+    return order_csv(plan.actions, plan.return_actions if plan.work else None)
+
+
+def geojson(plan: Plan) -> Layer:
+    return order_layer(plan, plan.return_actions, plan.isolation_points)
+
+
+def _parts(plan: Plan) -> list[Part]:
+    if not plan.work:
+        return [Part("Steps", plan_sheet(plan), after=restored_lines(plan) + stop_lines(plan))]
+    grid = plan._scene.grid
+    lock, unlock = (
+        lock_steps(grid, verb, plan.isolation_points, plan.assumed_breakers) for verb in ("lock open", "unlock")
+    )
+    rules = "Prove dead, earth and issue the permit by your own rules before work starts."
+    finished = "Begin only when the work is finished, everyone is clear and the earths are off."
+    return [
+        Part("The way there", [*plan_sheet(plan), *lock], after=[rules]),
+        Part("The way back", [*unlock, *_way_back(plan)], before=[finished]),
+    ]
 
 
 def html(plan: Plan) -> str:
@@ -195,6 +219,7 @@ def html(plan: Plan) -> str:
         trouble_lines(plan, 200) + forgone_lines(plan),
         plan_sheet(plan),
         bool(plan.restoration),
+        _parts(plan),
         stop=restored_lines(plan) + stop_lines(plan) + work.lock_lines(plan),
         impact=impact.impact_rows(plan),
         impact_notes=impact.impact_lines(plan, 200),

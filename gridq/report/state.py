@@ -7,7 +7,8 @@ from typing import Any
 
 from gridq.report import objective
 from gridq.report.format import Rows, and_more, count, limits_line, number
-from gridq.report.order import Line, checked_when
+from gridq.report.open_points import open_point_rows, start_words
+from gridq.report.order import Line, Part, checked_when
 from gridq.studies.reconfigure.result import DarkBus, Plan
 from gridq.studies.work.result import OrderCheck
 from gridq.switching.figures import Figures
@@ -24,7 +25,7 @@ _DARK_BECAUSE = {
 
 def figure_rows(plan: Plan | OrderCheck, isolated: bool) -> Rows:
     before, after = plan.before, plan.after
-    rows: list[tuple[str, ...]] = [("", "after isolation" if isolated else "before", "after", "")]
+    rows: list[tuple[str, ...]] = [("", start_words(isolated), "after", "")]
     profiled = after.energy_loss_kwh is not None
     for label, key, digits, unit, shown, where in (
         ("Energy loss", "energy_loss_kwh", 3, " kWh", profiled, None),
@@ -60,10 +61,16 @@ def dark_lines(unsupplied: Sequence[DarkBus], model: str, most: int) -> list[str
 
 
 def order_page(
-    result: Plan | OrderCheck, headline: str, trouble: list[str], sheet: list[Line], isolated: bool, **more: Any
+    result: Plan | OrderCheck,
+    headline: str,
+    trouble: list[str],
+    sheet: list[Line],
+    isolated: bool,
+    parts: list[Part],
+    **more: Any,
 ) -> str:
-    """`isolated` says that the order starts from a fault."""
-    from gridq.report import charts, diagram
+    """`isolated` says that the order starts from a fault, and `parts` are those of its printed sheet."""
+    from gridq.report import charts, diagram, over_time
     from gridq.report.page import render_page
     from gridq.report.player import Player
 
@@ -81,7 +88,10 @@ def order_page(
         maps=diagram.before_and_after(scene, operated),
         voltages=charts.voltage_profiles(scene),
         loadings=charts.loadings(scene),
+        over_time=over_time.charts(scene, result.limits),
+        open_points=open_point_rows(result, isolated),
         sheet=sheet,
+        parts=[each for each in parts if each.lines],
         when=checked_when(result.period),
         **more,
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from markupsafe import Markup
 
@@ -34,7 +36,13 @@ class Chart:
     """A pair of axes."""
 
     def __init__(
-        self, x: tuple[float, float], y: tuple[float, float], x_label: str, y_label: str, whole_x: bool = False
+        self,
+        x: tuple[float, float],
+        y: tuple[float, float],
+        x_label: str,
+        y_label: str,
+        whole_x: bool = False,
+        x_ticks: Mapping[float, str] | None = None,
     ) -> None:
         self._low = np.array([x[0], y[0]], float)
         self._span = np.maximum([x[1] - x[0], y[1] - y[0]], 1e-6 * np.maximum(np.abs(self._low), 1))
@@ -47,10 +55,9 @@ class Chart:
                 text.format(_LEFT - 6, self.place(np.array([0, value]))[1] + 4, "end", f"{value + 0:.6g}")
             )
         across = ticks(x[0], x[0] + self._span[0])
-        for value in across[across % 1 == 0] if whole_x else across:
-            self.parts.append(
-                text.format(self.place(np.array([value, 0]))[0], HEIGHT - 26, "middle", f"{value + 0:.6g}")
-            )
+        numbers = {each: f"{each + 0:.6g}" for each in (across[across % 1 == 0] if whole_x else across)}
+        for value, said in (x_ticks or numbers).items():
+            self.parts.append(text.format(self.place(np.array([value, 0]))[0], HEIGHT - 26, "middle", said))
         self.parts.append(text.format((WIDTH + _LEFT) / 2, HEIGHT - 6, "middle", x_label))
         turned = Markup('<g transform="rotate(-90)">{}</g>')
         self.parts.append(turned.format(text.format((_BOTTOM - HEIGHT) / 2, 12, "middle", y_label)))

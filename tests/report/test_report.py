@@ -53,16 +53,20 @@ def plan():
     return gridq.reconfigure(net)
 
 
-def in_chromium(html, folder, probe=PROBE):
+def chromium(html, folder, task):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("Chromium is not installed")
-    (folder / "page.html").write_text(html + probe, "utf-8")
+    (folder / "page.html").write_text(html, "utf-8")
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
     flags += ["--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *flags, f"--user-data-dir={folder / 'profile'}", "--window-size=1300,900", "--dump-dom"]
-    page = subprocess.run(
+    command = [browser, *flags, f"--user-data-dir={folder / 'profile'}", "--window-size=1300,900", task]
+    return subprocess.run(
         [*command, (folder / "page.html").as_uri()], capture_output=True, text=True, timeout=120
     ).stdout
+
+
+def in_chromium(html, folder, probe=PROBE):
+    page = chromium(html + probe, folder, "--dump-dom")
     return page, re.search(r'data-probe="([^"]*)"', page).group(1)
 
 

@@ -18,7 +18,7 @@ class Layer:
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self._xy, self._features = grid, coordinates(grid), list[dict[str, object]]()
-        self._placed = np.isfinite(self._xy).all(axis=1)
+        self._placed = np.asarray(np.isfinite(self._xy).all(axis=1))
         if not self._xy[self._placed].any():
             raise InputError(f"{grid.origin}: no bus has coordinates, so --geojson has nowhere to put its features")
 

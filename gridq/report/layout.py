@@ -37,7 +37,7 @@ def positions(grid: Grid, conducting: Bools) -> tuple[Floats, bool]:
     forest = spanning_forest(len(grid.buses), np.vstack([grid.branches.ends, sources]), order)
     tree = grid.supply_tree(forest[: len(conducting)])
     xy = coordinates(grid)
-    placed = np.isfinite(xy).all(axis=1)
+    placed = np.asarray(np.isfinite(xy).all(axis=1))
     if placed.mean() < 0.8 or not np.ptp(xy[placed], axis=0).any():
         return _tidy(tree), False
     if (np.abs(xy[placed]) <= (180, 85)).all() and np.ptp(xy[placed], axis=0).max() < 3:  # degrees of a district

@@ -95,7 +95,7 @@ def _check(study: Study, flow: PowerFlow, state: Bools) -> Checked:
             periods, worst_periods, by_period = _scan(study, profile, study.fast, state)
         flows = flow.solve(np.tile(state, (len(periods), 1)), profile.loads_mva(np.array(periods)))
         by_period = _by_period(grid, flows) if by_period is None else by_period
-        energy_kwh = known(by_period[:, 0] @ profile.hours) if flows.converged.all() else None
+        energy_kwh = known(float(by_period[:, 0] @ profile.hours)) if flows.converged.all() else None
         mean_loss_kw = None if energy_kwh is None else energy_kwh / float(profile.hours.sum())
     figures = figures_of(grid, study.limits, state, flows, periods)
     figures = replace(figures, converged=mean_loss_kw is not None, loss_kw=loss_kw, energy_loss_kwh=energy_kwh)

@@ -131,10 +131,10 @@ def resolve_mode(grid: Grid, mode: str) -> str:
     devices, table = grid.devices, grid.branches.table
     if (grid.has_switch & (table == "line")).any():
         return "switches"
-    # A few couplers do not make a grid of bus-bus switches, if most of its open points are lines out of service.
+    # A few couplers do not make a grid of bus-bus switches, if half of its open points are lines out of service.
     couplers, lines = devices.is_switch & (table[grid.branch_of] == "switch"), devices.table == "line"
     ties = lines & ~devices.closed & ~devices.held_out & ~devices.tie
-    is_by_lines = ties.sum() > (couplers & ~devices.closed).sum() and 2 * couplers.sum() <= lines.sum()
+    is_by_lines = ties.sum() >= max(1, (couplers & ~devices.closed).sum()) and 2 * couplers.sum() <= lines.sum()
     return "switches" if couplers.any() and not is_by_lines else "all"
 
 

@@ -10,6 +10,7 @@ from gridq.errors import CancelledError, GridqError, InputError, SolverError
 from gridq.support.version import VERSION
 
 if TYPE_CHECKING:
+    from gridq.api.capacity import capacity
     from gridq.api.contingency import screen
     from gridq.api.encode import encode
     from gridq.api.experiment import experiment
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from gridq.api.work import check, isolate, switch
     from gridq.problems.result import Routing, Solution
     from gridq.quantum.result import DryRun
+    from gridq.studies.capacity.result import Capacity
     from gridq.studies.contingency.result import QssaNeeds, Screening
     from gridq.studies.experiment.result import Experiment
     from gridq.studies.placement.result import Maintenance, Placement
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "CancelledError",
+    "Capacity",
     "DryRun",
     "EncodedGrid",
     "Experiment",
@@ -54,6 +57,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "Twin",
+    "capacity",
     "check",
     "encode",
     "experiment",
@@ -73,6 +77,8 @@ __all__ = [
     "switch",
 ]
 _HOMES = {
+    "api.capacity": ("capacity",),
+    "studies.capacity.result": ("Capacity",),
     "api.contingency": ("screen",),
     "api.encode": ("encode",),
     "api.experiment": ("experiment",),

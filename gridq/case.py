@@ -38,7 +38,7 @@ from gridq.powerflow.opendss_faults import feeder_fault_data
 from gridq.powerflow.opendss_flow import Circuit, FreshFlow
 from gridq.powerflow.pandapower_flow import PandapowerFlow, fails
 from gridq.powerflow.protocol import PowerFlow, Status
-from gridq.support.arrays import Bools
+from gridq.support.arrays import Bools, Ints
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +53,7 @@ class Opened:
     physics: Physics
     fault_levels: FaultLevels
     _quick: PowerFlow | None = None
+    connections: Ints | None = None  # the buses that `with_connections` was given
 
     @cached_property
     def quick(self) -> PowerFlow:
@@ -63,6 +64,11 @@ class Opened:
         """As if this were the state as given. The net stays the file's, and engines take any state."""
         devices = replace(self.grid.devices, closed=state, held_out=held_out & ~state)
         return replace(self, grid=replace(self.grid, devices=devices), _quick=self.quick)
+
+    def with_connections(self, buses: Ints) -> Opened:
+        """See `Grid.with_connections`. The net stays the file's."""
+        exact, quick = (each.with_connections(buses) for each in (self.exact, self.quick))
+        return replace(self, grid=self.grid.with_connections(buses), exact=exact, _quick=quick, connections=buses)
 
 
 def open_case(case: Case, physics: Physics) -> Opened:

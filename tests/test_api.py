@@ -34,6 +34,7 @@ def results():
         gridq.route(net, (10, 50), include_open=True),
         gridq.solve("clique", CASES / "petersen.txt"),
         gridq.reliability(net, switchable="switches", add_switches=1),
+        gridq.capacity(net, max_actions=2),
         gridq.check(net, ["open line:1"]),
         gridq.experiment(net, shots=100),
     ]

@@ -37,7 +37,7 @@ R = TypeVar("R", bound=SwitchingRequest)
 
 def as_request(options: dict[str, Any], kind: type[R]) -> R:
     """Of the options, those that this kind has."""
-    for name in options.keys() & {"lock", "outage", "dead", "work", "open"}:
+    for name in options.keys() & {"lock", "outage", "dead", "work", "open", "bus"}:
         options[name] = as_elements(options[name])
     if not isinstance(options.get("profile"), pd.DataFrame):
         options["profile"] = as_path("profile", options.get("profile"))

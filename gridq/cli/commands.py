@@ -7,7 +7,7 @@ import click
 import gridq
 from gridq.cli.convert import convert
 from gridq.cli.reconfigure import reconfigure, restore
-from gridq.cli.studies import contingency, experiment, inspect, maintenance, place, reliability, route, solve
+from gridq.cli.studies import capacity, contingency, experiment, inspect, maintenance, place, reliability, route, solve
 from gridq.cli.work import check, isolate, switch
 from gridq.errors import GridqError, InputError
 from gridq.report.format import printable
@@ -38,6 +38,7 @@ for command in (
     isolate,
     switch,
     check,
+    capacity,
     reliability,
     contingency,
     place,

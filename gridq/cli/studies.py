@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 import gridq
+from gridq.api.options.capacity import CAPACITY
 from gridq.api.options.contingency import SCREEN
 from gridq.api.options.experiment import EXPERIMENT
 from gridq.api.options.problems import MAINTENANCE, PLACE, ROUTE, SOLVE
@@ -55,6 +56,22 @@ def experiment(case: Path, **options: Any) -> int:
     """
     carry_out(gridq.experiment, case, options, "draws no samples")
     return 0
+
+
+@command(
+    "Find how much more can connect, and which switching makes room.",
+    CAPACITY,
+    outputs={"csv": "Write the table of buses as CSV.", "geojson": "Write it on the grid's coordinates, for a GIS."}
+    | REPORT,
+)
+def capacity(case: Path, **options: Any) -> int:
+    """Find the most generation or load that each bus of CASE takes within limits, and how far all loads can grow.
+
+    \b
+    Example:
+      gridq capacity sample:case33bw --kind load --bus 17 --max-actions 2
+    """
+    return 0 if carry_out(gridq.capacity, case, options).satisfied else 3
 
 
 def _numbers(text: str) -> list[float]:

@@ -13,7 +13,7 @@ from gridq.errors import InputError
 from gridq.support.options import flag
 
 SCALES = "_gridq_scales"  # the key of a net under which its factors travel, by table, for a profile of powers
-_LOADS = ("load", "asymmetric_load", "motor")
+LOADS = ("load", "asymmetric_load", "motor")
 _GENERATION = ("sgen", "asymmetric_sgen", "gen")
 
 
@@ -42,5 +42,5 @@ class Amendments:
     @property
     def factors(self) -> dict[str, float]:
         """By table, for those that change."""
-        every = dict.fromkeys(_LOADS, self.load_scale) | dict.fromkeys(_GENERATION, self.generation_scale)
+        every = dict.fromkeys(LOADS, self.load_scale) | dict.fromkeys(_GENERATION, self.generation_scale)
         return {table: factor for table, factor in every.items() if factor != 1}

@@ -7,9 +7,9 @@ The inherited arrays are a balanced equivalent, which only guides a search.
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import networkx as nx
 import numpy as np
@@ -123,6 +123,10 @@ class Feeder(Grid):
         graph = nx.MultiGraph(np.vstack([self.branches.ends, to_sources]).tolist())
         bridges = set(map(frozenset, nx.bridges(graph)))
         return np.array([frozenset(pair) in bridges for pair in self.branches.ends.tolist()], bool)
+
+    def with_connections(self, buses: Ints) -> Self:
+        shares = replace(self.shares, injection=np.vstack([self.shares.injection, self.shares.bus[buses]]))
+        return replace(super().with_connections(buses), shares=shares)
 
     def with_banks(self, devices: list[int]) -> list[int]:
         beside = np.flatnonzero(np.isin(self.branch_of, self.branch_of[devices]))

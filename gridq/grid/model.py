@@ -7,9 +7,9 @@ true where it is closed or in service.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -298,6 +298,15 @@ class Grid:
             dead = np.isin(self.assets.of_bus, others)
             stopped = np.flatnonzero(np.isin(self.assets.of_generator, others) | dead[self.generators.bus])
         return Outage(state, np.where(units > 0, units, self.branches.units), stopped, others, dead)
+
+    def with_connections(self, buses: Ints) -> Self:
+        """With one more injection at each of these buses, after its own. They are idle storage, so may draw or feed."""
+        own, count = self.injections, len(buses)
+        index = own.index[own.table == "storage"].max(initial=-1) + 1 + np.arange(count)
+        new = {"table": "storage", "index": index, "name": None, "bus": buses, "demand_mva": 0, "scaling": 1}
+        new |= {"in_service": True, "priority": 0, "customers": np.nan}
+        more = {name: np.append(getattr(own, name), np.broadcast_to(np.array(new[name]), count)) for name in new}
+        return replace(self, injections=replace(own, **more))
 
     def conducting_after(self, outage: Outage) -> Bools:
         return np.asarray(self.conducting(outage.state) & ~outage.dead[self.branches.ends].any(axis=1))

@@ -9,7 +9,7 @@ import threading
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,29 @@ class FreshFlow(PowerFlow):
 
     def element(self, injection: int) -> str:
         return str(self._circuit.element[injection])
+
+    def with_connections(self, buses: Ints) -> PowerFlow:
+        """Each is a load of constant power on all the phases of its bus, between them in a delta system."""
+        grid, circuit, nodes = self._grid, self._circuit, self._grid.conductors
+        elements, commands = [f"load.gridq_connection_{bus}" for bus in buses], []
+        for element, bus in zip(elements, buses, strict=True):
+            own = np.flatnonzero((nodes.bus == bus) & grid.needed)
+            is_delta = len(own) > 1 and (circuit.against[own] >= 0).all()
+            phases = 1 if is_delta and len(own) == 2 else len(own)
+            kv = grid.buses.vn_kv[bus] / (np.sqrt(3) if len(own) == 1 else 1)
+            at = ".".join([grid.buses.name[bus], *map(str, nodes.phase[own])])
+            commands.append(
+                f'new {element} bus1="{at}" phases={phases} conn={"delta" if is_delta else "wye"} kv={kv} kw=0 kvar=0 '
+                "model=1 status=fixed vlowpu=0.3 vminpu=0.5 vmaxpu=2\n"
+            )
+        circuit = replace(
+            circuit,
+            blocks=(*circuit.blocks, "".join(commands)),
+            element=np.append(circuit.element, np.array(elements, object)),
+            pv_factor=np.pad(circuit.pv_factor, (0, len(buses))),
+            set_mva=np.pad(circuit.set_mva, (0, len(buses))),
+        )
+        return type(self)(grid.with_connections(buses), circuit)
 
     def solve(self, states: Bools, loads_mva: Complexes | None = None, lost: Ints | None = None) -> PhaseFlows:
         flows = PhaseFlows.blank(self._grid, len(states))

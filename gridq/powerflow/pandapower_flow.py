@@ -75,6 +75,14 @@ class PandapowerFlow(PowerFlow):
                 carried[row] *= (grid.branches.units / outage.units)[:, None]
         return flows
 
+    def with_connections(self, buses: Ints) -> PowerFlow:
+        other, own = copy.copy(self), self._net.storage
+        other._grid, other._net = self._grid.with_connections(buses), copy.copy(self._net)
+        idle = {"bus": self._net.bus.index[buses], "p_mw": 0.0, "q_mvar": 0.0, "scaling": 1.0, "in_service": True}
+        new = pd.DataFrame(idle, other._grid.injections.index[len(self._grid.injections) :])
+        other._net.storage = pd.concat([own[list(idle)], new]) if len(own) else new
+        return other
+
     def settled(self) -> pp.pandapowerNet | None:
         """The net as given once its controllers have acted, if they come to rest."""
         try:

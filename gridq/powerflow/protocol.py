@@ -114,6 +114,10 @@ class PowerFlow(Protocol):
         A row of `lost` holds positions in `Grid.assets`, and is padded with -1.
         """
 
+    @abstractmethod
+    def with_connections(self, buses: Ints) -> PowerFlow:
+        """The same engine for what `Grid.with_connections` gives."""
+
     def after(self, before: Flows, state: Bools, connected: Bools, changed: Ints) -> tuple[Flows, Patch]:
         """The flow of `state` at the file's loads, and where it may differ from `before`, which it may overwrite.
 

@@ -27,6 +27,9 @@ class Remembering(PowerFlow):
         names = [field.name for field in fields(rows[0])]
         return replace(rows[0], **{name: np.concatenate([getattr(row, name) for row in rows]) for name in names})
 
+    def with_connections(self, buses: Ints) -> PowerFlow:
+        return Remembering(self._flow.with_connections(buses))
+
     def after(self, before: Flows, state: Bools, connected: Bools, changed: Ints) -> tuple[Flows, Patch]:
         if state.tobytes() in self._rows:
             return self.solve(state[None]), EVERYWHERE

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from gridq.report.format import Rows, count, number
+from gridq.studies.capacity.result import BusCapacity
 from gridq.studies.reconfigure.result import Plan
 
 _NOTABLE = 0.01  # the least relative rise of SAIDI that the headline names
 
 
-def worsening(plan: Plan) -> str:
+def worsening(plan: Plan | BusCapacity) -> str:
     """For the headline."""
     if (impact := plan.impact) is None:
         return ""
@@ -18,11 +19,12 @@ def worsening(plan: Plan) -> str:
         said.append(f"{faults} can no longer be restored in {count(impact.actions, 'action')}")
     if old and new and new > old * (1 + _NOTABLE):
         said.append(f"SAIDI rises by {new / old - 1:.0%}")
-    advice = f"--secure {impact.actions}" if impact.newly_unrestorable else "--secure and --objective cost"
+    by_cost = isinstance(plan, Plan) and not impact.newly_unrestorable
+    advice = "--secure and --objective cost" if by_cost else f"--secure {impact.actions}"
     return f"; but {' and '.join(said)} (see {advice})" if said else ""
 
 
-def impact_rows(plan: Plan) -> Rows:
+def impact_rows(plan: Plan | BusCapacity) -> Rows:
     if (impact := plan.impact) is None:
         return []
     rows: list[tuple[str, ...]] = [("Impact", "before", "after")]

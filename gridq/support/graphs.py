@@ -129,11 +129,11 @@ class Tree:
         """For each node, the sum of `values` (a row a node) over its subtree."""
         return _sum_below(self.order, self.parent, np.array(values, dtype=float, order="C"))
 
-    def above(self, values: np.ndarray) -> np.ndarray:
-        """For each node, the sum of `values` (a row a node) from itself up to the root, whose own must be 0."""
+    def above(self, values: np.ndarray, by: np.ufunc = np.add) -> np.ndarray:
+        """For each node, the sum of `values` (a row a node) from itself up to the root, whose own must be neutral."""
         ancestor = np.maximum(self.parent, 0)
         while ancestor.any():  # each round doubles the stretch that is summed
-            values, ancestor = values + values[ancestor], ancestor[ancestor]
+            values, ancestor = by(values, values[ancestor]), ancestor[ancestor]
         return values
 
     def through_ratios(self, ratio: Floats) -> Floats:

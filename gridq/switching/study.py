@@ -125,6 +125,8 @@ class Study(Generic[R]):
     def on(self, weakened: Opened) -> Self:
         """The same study on the weakened grid, held to the intact grid's limits."""
         devices = self.grid.devices
+        if (buses := self.opened.connections) is not None:
+            weakened = weakened.with_connections(buses)
         return self._keeping_limits(
             type(self)(weakened.switched(devices.closed, devices.held_out), self.request, self.profile)
         )

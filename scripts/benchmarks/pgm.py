@@ -85,6 +85,29 @@ class PeerFlow:
             rows[name] = values
         return rows
 
+    def with_new_loads(self, method):
+        """A function from rows of (bus, MW) to their flows in the state as given, each with that one new load."""
+        grid = self._grid
+        new = self._make("sym_load", len(grid.buses), node=np.arange(len(grid.buses)), status=1, type=0)
+        new["p_specified"] = new["q_specified"] = 0
+        branches = self._input["generic_branch"].copy()
+        branches["from_status"], branches["to_status"] = grid.connected(grid.devices.closed).T
+        loads = np.concatenate([self._input["sym_load"], new])
+        model = PowerGridModel(self._input | {"sym_load": loads, "generic_branch": branches})
+
+        def solve(buses, mw):
+            output = model.calculate_power_flow(
+                update_data={"sym_load": {"id": new["id"][buses, None], "p_specified": _WATT * mw[:, None]}},
+                calculation_method=method,
+                continue_on_batch_error=True,
+                output_component_types={"node": ["u_pu"], "generic_branch": ["i_from", "i_to"]},
+            )
+            vm_pu, branch = output["node"]["u_pu"], output["generic_branch"]
+            vm_pu[model.batch_error.failed_scenarios if model.batch_error else []] = np.inf
+            return vm_pu, branch["i_from"] / _AMPERE, branch["i_to"] / _AMPERE
+
+        return solve
+
     def solve(self, states):
         grid, flows = self._grid, Flows.unsolved(self._grid, len(states))
         near, far = (np.ascontiguousarray(each, np.int8) for each in np.moveaxis(grid.connected(states), 2, 0))

@@ -90,6 +90,9 @@ class CompiledFlow(PowerFlow):
                 flows.put(row, Flows.unsolved(grid, 1))
         return flows
 
+    def with_connections(self, buses: Ints) -> PowerFlow:
+        return CompiledFlow(self._grid.with_connections(buses), self._exact.with_connections(buses))
+
     def _pivoting(self, connected: Bools, demand_mva: Complexes, lost: Ints, answers: Answers, row: int) -> Status:
         model, posed = self._model, blank(self._model)
         pose(model, connected, demand_mva, lost, posed)

@@ -46,7 +46,7 @@ def made_safe(study: Study, choice: Choice, check: Checker, deadline: Deadline, 
     rng = solver_rng(study.request, SOLVER)
     state = safest_state(problem, choice.state, steps, rng, deadline, *known)
     if keeps_loops := state is None:
-        problem = _keeping_loops(problem)
+        problem = keeping_loops(problem)
         state = best_state(problem, rng, deadline.share(0.4))
         if not (other := checked_order(problem, state)).safe:
             state = safest_state(problem, state, other, rng, deadline)
@@ -62,7 +62,7 @@ def made_safe(study: Study, choice: Choice, check: Checker, deadline: Deadline, 
     return Ordered(chosen, safe, forgone(check, choice.state, steps, state), keeps_loops)
 
 
-def _keeping_loops(problem: Problem) -> Problem:
+def keeping_loops(problem: Problem) -> Problem:
     judge, network = problem.judge, problem.network
     on_loops = np.isin(judge.grid.branch_of, network.branch[closed_loops(network)])
     switching = replace(judge.switching, operable=judge.switching.operable & ~on_loops)

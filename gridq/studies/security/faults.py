@@ -62,12 +62,17 @@ class Security:
         asked = asked & ~self._hopeless & ~self._several
         return np.where(asked, self._model.verdicts(state, np.unique(self._section[asked]))[self._section], -1)
 
-    def unrestorable(self, state: Bools, deadline: Deadline) -> Ints:
-        """Raises an OutOfTimeError if time runs out first."""
-        if state.tobytes() in self._known:
-            return self._known[state.tobytes()]
-        verdict, failing = self._verdicts(state, state[self.faults]), self._hopeless.copy()
-        doubtful = state[self.faults] & ~failing
+    def unrestorable(self, state: Bools, deadline: Deadline, among: Ints | None = None) -> Ints:
+        """Of all faults, or of those named. Raises an OutOfTimeError if time runs out first."""
+        if among is not None:
+            return self._failing(state, state[self.faults] & np.isin(self.faults, among), deadline)
+        if state.tobytes() not in self._known:
+            self._known[state.tobytes()] = self._failing(state, state[self.faults], deadline)
+        return self._known[state.tobytes()]
+
+    def _failing(self, state: Bools, asked: Bools, deadline: Deadline) -> Ints:
+        verdict, failing = self._verdicts(state, asked), self._hopeless.copy()
+        doubtful = asked & ~failing
         if self._model.exact:
             failing |= verdict == NO
             doubtful &= verdict != NO
@@ -79,7 +84,7 @@ class Security:
             doubtful[own] &= not self._model.confirms(state, int(section), int(fault))
         if doubtful.any():
             failing[doubtful] = self._by_search(state, self.faults[doubtful], deadline)
-        return self._known.setdefault(state.tobytes(), self.faults[failing & state[self.faults]])
+        return self.faults[failing & asked]
 
     def _by_search(self, state: Bools, faults: Ints, deadline: Deadline) -> list[bool]:
         study = self.study.switched(state, self.grid.devices.held_out)

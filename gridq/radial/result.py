@@ -46,6 +46,7 @@ class QuantumRun(Sampling):
     p_repaired: float | None = None
     p_random_repaired: float | None = None
     p_greedy: float | None = None
+    learning_rounds: int = 0
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,11 @@ def quantum_lines(run: QuantumRun, loss_kw: float | None) -> list[str]:
             f"and random bits with {percent(run.p_random_repaired)}."
         )
     found += layers_lines(run, _control(run, loss_kw))
+    if run.learning_rounds:
+        found.append(
+            f"It sampled {count(run.learning_rounds, 'more time')} from starts that it learnt classically from its "
+            "best samples. The search without layers learns too. The chances above are those of the first start."
+        )
     if run.p_greedy is not None:
         solved = f"solves {percent(run.p_greedy)} of the windows"
         if run.windows == 1:

@@ -30,6 +30,7 @@ class Expansion:
 
     mdst: Mdst
     closed: Bools  # any of its trees; nothing but the order of the bits depends on which
+    weights: Floats | None = None  # of the start, in place of those from what each edge adds alone
 
     @cached_property
     def _exchanges(self) -> sparse.csr_array:
@@ -98,7 +99,7 @@ class Expansion:
     def start(self) -> Slater:
         """Under a limit on actions it leans towards the present state, until a mean sample is within the limit."""
         mdst, cost = self.mdst, self.mdst.cost[self.edges]
-        weights = (1 + self.alone / self._typical) ** -2
+        weights = (1 + self.alone / self._typical) ** -2 if self.weights is None else self.weights
         for tilt in _TILTS if mdst.budgeted else (0,):
             start = self._weighted(weights * np.exp(tilt * cost))
             if mdst.cost.sum() - cost @ np.diag(start.overlaps) <= mdst.allowance + 0.25:

@@ -174,6 +174,31 @@ class ShallowSwitches(Switches):
         return self.expansion.start.cnots()[0], 2 * len(self._hops)
 
 
+@dataclass(frozen=True, eq=False)
+class _Reweighted(Switches):
+    first: Switches
+    weights: Floats
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return replace(self.first.expansion, weights=self.weights)
+
+    @cached_property
+    def states(self) -> int:
+        return self.first.states
+
+    @cached_property
+    def _trees(self) -> tuple[Ints, Floats]:
+        return self.first._trees
+
+
+def reweighted(window: Encoded, weights: Floats) -> Encoded:
+    """With these weights in its start, which its phase and mixer follow."""
+    assert isinstance(window.ansatz, Switches)
+    ansatz = _Reweighted(window.ansatz.window, window.ansatz, weights)
+    return replace(window, ansatz=ansatz, trainer=ansatz)
+
+
 def shallow(window: Encoded) -> Encoded:
     assert isinstance(window.ansatz, Switches)
     ansatz = ShallowSwitches(window.ansatz.window)

@@ -23,7 +23,7 @@ class Tally:
 
     def __init__(self, scheme: Scheme, backend: Backend, deadline: Deadline) -> None:
         self._scheme, self._backend, self._deadline = scheme, backend, deadline
-        self.whole_space = False
+        self.whole_space, self.learning_rounds = False, 0
         self._rng = np.random.default_rng([backend.seed, *b"blind"])
         self._feasible: list[float] = []
         self._dropped = self._repaired = 0
@@ -103,6 +103,7 @@ class Tally:
             layers=scheme.layers,
             whole_space=self.whole_space,
             windows=self.windows,
+            learning_rounds=self.learning_rounds,
             angles_from=backend.settings.angles_from(scheme.layers, scheme.encoding == "switches"),
             dropped_samples=self._dropped,
             repaired_samples=self._repaired,

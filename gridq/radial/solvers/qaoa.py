@@ -20,7 +20,7 @@ from gridq.errors import BackendError, InputError
 from gridq.quantum.angles import with_rows
 from gridq.quantum.ansatz import MOST_SIMULATED_STATES, CircuitAnsatz
 from gridq.quantum.backend_training import first_task, train_on
-from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, QaoaTask, Samples
+from gridq.quantum.backends.interface import Backend, DeviceTimeSpentError, QaoaTask
 from gridq.quantum.backends.simulator import Control
 from gridq.quantum.qubo import write_qubo
 from gridq.quantum.settings import QuantumSettings
@@ -30,6 +30,7 @@ from gridq.radial.mdst.reduction import Reduction
 from gridq.radial.problem import Answer, Problem
 from gridq.radial.qaoa.encodings import Encoded
 from gridq.radial.qaoa.labels import bit_meanings, window_qubo
+from gridq.radial.qaoa.learning import Learner
 from gridq.radial.qaoa.rounds import BRIEF_BUDGET, first_round, rounds, whole_space
 from gridq.radial.qaoa.switches import Switches, default_angles
 from gridq.radial.qaoa.tally import Tally
@@ -177,7 +178,7 @@ class _Search:
                 if scheme.brief and self._work >= _BRIEF_WORK:
                     self.spent = True
                     return
-                self._sample(model, windows, bool(whole))
+                self._sample(model, windows, bool(whole), stalled=idle > 0)
                 yield
             after = judge.score(self._centre)
             idle = idle + 1 if after.supply == before.supply and after.cost_kw >= before.cost_kw * (1 - 1e-5) else 0
@@ -191,7 +192,7 @@ class _Search:
     def _closed(self, model: Reduction) -> Bools:
         return self._problem.network.closed(self._centre)[model.edges]
 
-    def _sample(self, model: Reduction, windows: list[Encoded], whole: bool) -> None:
+    def _sample(self, model: Reduction, windows: list[Encoded], whole: bool, stalled: bool) -> None:
         if self._tally:
             log.info("qaoa: window %d", self._tally.windows + 1, extra=until(self._deadline))
         if self._scheme.brief:
@@ -207,24 +208,34 @@ class _Search:
             tasks = [train_on(self._backend, task, shots, self._deadline.share(0.5))[0] for task in tasks]
         drawn = self._backend.sample(list(tasks), shots, self._deadline)
         for window, task, samples in zip(windows, tasks, drawn, strict=False):
-            best = self._take(model, around, window, task.angles, samples)
+            as_drawn = window.loss(samples.bits)
+            bits, loss = window.usable(samples.bits, as_drawn)
+            if self._tally:
+                self._tally.add(window, task.angles, samples, as_drawn, loss)
+            settings = self._backend.settings
+            thorough = self._scheme.encoding == "switches" and not self._scheme.brief and not settings.shots
+            if thorough and (whole or stalled) and settings.backend == "sim":  # where it costs no device time
+                bits, loss = self._learnt(window, task, bits, shots)
+            best = self._take(model, around, window, bits, loss)
             # The phase is only an expansion. If it has led to a tree that one exchange betters, windows do better.
-            thorough = (
-                self._scheme.encoding == "switches" and not self._scheme.brief and not self._backend.settings.shots
-            )
             if whole and thorough and best is not None:
                 self._misled = _one_exchange_gains(model.core, best)
 
-    def _take(self, model: Reduction, around: Bools, window: Encoded, angles: Floats, samples: Samples) -> Bools | None:
-        """Infeasible samples are counted, and repaired or dropped. The best few of the rest go to AC power flow.
-
-        Returns the best tree in the model.
-        """
-        problem, judge = self._problem, self._problem.judge
-        as_drawn = window.loss(samples.bits)
-        bits, loss = window.usable(samples.bits, as_drawn)
+    def _learnt(self, window: Encoded, task: QaoaTask, bits: Bools, shots: int) -> tuple[Bools, Floats]:
+        """These samples and those of the starts that are learnt from them, with their losses."""
+        learner, drawn = Learner(window, bits), [bits]
+        while len(bits) < window.ansatz.states and (learnt := learner.next_window()) and not self._deadline.expired():
+            for samples in self._backend.sample([replace(task, ansatz=learnt.ansatz)], shots, self._deadline):
+                learner.hear(samples.bits)
+                drawn.append(samples.bits)
         if self._tally:
-            self._tally.add(window, angles, samples, as_drawn, loss)
+            self._tally.learning_rounds += len(drawn) - 1
+        bits = np.unique(np.vstack(drawn), axis=0)
+        return bits, window.loss(bits)
+
+    def _take(self, model: Reduction, around: Bools, window: Encoded, bits: Bools, loss: Floats) -> Bools | None:
+        """The best few feasible samples go to AC power flow. Returns the best tree in the model."""
+        problem, judge = self._problem, self._problem.judge
         feasible = np.argsort(loss, kind="stable")[: np.isfinite(loss).sum()]
         if not len(feasible):
             return None

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 def quick_flow(grid: Grid, exact: PowerFlow) -> PowerFlow:
     """The quickest engine that agrees with the exact one, which may be that one itself."""
     if isinstance(exact, FreshFlow):
-        return exact.warmed()
+        return warm if _agree(grid, exact, warm := exact.warmed()) else exact
     if CompiledFlow.serves(grid) and _agree(grid, exact, compiled := CompiledFlow(grid, exact)):
         return compiled
     log.info("only pandapower models all of this grid, so it runs every power flow")

@@ -42,6 +42,7 @@ class Circuit(ReadOnlyArrays):
     rating_a: Floats  # by slot; infinite where it does not count
     element: Texts  # by injection
     pv_factor: Floats  # by injection: 0 unless it is a generator that holds a voltage
+    kept: Texts  # by injection: the properties that a change of its power would reset
     set_mva: Complexes  # by injection: what the file sets, for a profile to scale. For a PV system, the irradiance.
 
 
@@ -147,7 +148,8 @@ class FreshFlow(PowerFlow):
             if element.startswith("pvsystem"):
                 commands.append(f'edit "{element}" irradiance={max(0, wanted.real * scale) if given.real else 0}')
             elif element.startswith(("load", "generator", "storage")):
-                commands.append(f'edit "{element}" kw={1e3 * scale * wanted.real} kvar={1e3 * scale * wanted.imag}')
+                kva = 1e3 * scale * wanted
+                commands.append(f'edit "{element}" kw={kva.real} kvar={kva.imag}{circuit.kept[each]}')
         return "\n".join([*commands, ""])
 
     def _node_places(self, dss: Any) -> Ints:
@@ -232,7 +234,12 @@ class WarmFlow(FreshFlow):
         self._compile(dss)
         regulated = [(each.Transformer(), each.TapWinding()) for each in dss.RegControls]
         self._taps = [(name, winding, _tap(dss, name, winding)) for name, winding in regulated]
-        self._steps = {each.Name(): np.array(each.States()) for each in dss.Capacitors}
+        controlled = {each.Capacitor().lower().removeprefix("capacitor.") for each in dss.CapControls}
+        self._steps = {
+            each.Name(): (np.array(each.States()), dss.CktElement.IsOpen(1, 0))
+            for each in dss.Capacitors
+            if each.Name() in controlled
+        }
         volts = dict(zip(dss.Circuit.YNodeOrder(), np.asarray(dss.Circuit.YNodeVArray()).view(complex), strict=True))
         # With every line enabled, and open in its place, OpenDSS keeps its numbering of the nodes.
         dss.Commands("\n".join([*self._circuit.as_given[~devices.closed], ""]))
@@ -270,10 +277,10 @@ class WarmFlow(FreshFlow):
         for name, winding, tap in self._taps:
             if _tap(dss, name, winding) != tap:
                 dss.Transformers.Tap(tap)
-        for capacitor in dss.Capacitors:
-            steps = self._steps[capacitor.Name()]
-            capacitor.Close() if steps.any() else capacitor.Open()
-            capacitor.States(steps)
+        for name, (steps, is_open) in self._steps.items():
+            dss.Capacitors.Name(name)
+            dss.Capacitors.Open() if is_open or not steps.any() else dss.Capacitors.Close()
+            dss.Capacitors.States(steps)
 
 
 def _tap(dss: Any, transformer: str, winding: int) -> float:

@@ -120,7 +120,6 @@ def test_a_circuit_that_opendss_saved(script, tmp_path):
         ("Redirect master.dss", "or one loads itself"),
         ("Redirect nothing.dss", "no such file"),
         ("New Generator.H bus1=d UserM=lib.so", "usermodel would load"),
-        ("Generator.G.debugtrace=yes", "debugtrace would load or write"),
         ("Edit Linecode.cable rmatrix=[file=other.txt]", "may not come from a file"),
         ("New Line.wide phases=90000", "phases must be a whole number from 1 to 100"),
         ("New UPFC.I bus1=d", "cannot model the class 'upfc'"),

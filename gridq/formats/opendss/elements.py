@@ -80,6 +80,8 @@ class Shunt(NamedTuple):
     exponents: tuple[float, float] = (0, 0)  # of the voltage, in P and in Q
     pv_factor: float = 0  # how hard OpenDSS corrects its Q in each iteration, if it holds a voltage
     customers: float = np.nan
+    kept: str = ""  # the properties that a change of its power would reset
+    forms_grid: bool = False
 
 
 class Supply(NamedTuple):
@@ -145,6 +147,17 @@ def _supplies(dss: Any) -> Iterator[Supply]:
             yield Supply(each.Name(), _terminals(dss)[0], each.PU() * base_kv, base_kv, each.AngleDeg())
 
 
+def _growth(dss: Any, shape: str) -> float:
+    """Each of a growth shape's factors holds for every year from its own until the next one's."""
+    dss.Circuit.SetActiveClass("growthshape")
+    dss.ActiveClass.Name(shape)
+    years, factors = (
+        np.array(dss.Properties.Value(key).strip("[] ").replace(",", " ").split(), float) for key in ("year", "mult")
+    )
+    spans = np.diff(np.minimum(np.append(years, np.inf), dss.Solution.Year()))
+    return float(np.prod(factors**spans))
+
+
 def _shunts(dss: Any) -> Iterator[Shunt]:
     solution = dss.Solution
     growth = (1 + solution.PctGrowth() / 100) ** max(solution.Year() - 1, 0)
@@ -161,7 +174,9 @@ def _shunts(dss: Any) -> Iterator[Shunt]:
             load = dss.Loads
             load.Name(name)
             given = complex(load.kW(), load.kvar()) / 1e3
-            rated = given * growth * (solution.LoadMult() if load.Status() == 0 else 1) * closed
+            own = _growth(dss, shape) if (shape := dss.Properties.Value("growth")) else growth
+            load.Name(name)
+            rated = given * own * (solution.LoadMult() if load.Status() == 0 else 1) * closed
             exponents = {2: (2, 2), 3: (0, 2), 4: (load.CVRwatts(), load.CVRvars()), 5: (1, 1), 7: (0, 2)}
             by_voltage = exponents.get(load.Model(), (0, 0))
             yield Shunt(element, terminal, closed, solved, given, rated, by_voltage, customers=load.NumCust())
@@ -170,7 +185,9 @@ def _shunts(dss: Any) -> Iterator[Shunt]:
             holds = kind == "generator" and dss.Properties.Value("model") == "3"
             factor = float(dss.Properties.Value("pvfactor")) if holds else 0
             given = given if kind == "pvsystem" else given / 1e3
-            yield Shunt(element, terminal, closed, solved, given, solved, pv_factor=factor)
+            kept = "".join(f" {key}={dss.Properties.Value(key)}" for key in ("maxkvar", "minkvar") if holds)
+            forms = kind != "generator" and dss.Properties.Value("controlmode").lower() == "gfm"
+            yield Shunt(element, terminal, closed, solved, given, solved, pv_factor=factor, kept=kept, forms_grid=forms)
         else:
             yield Shunt(element, terminal, closed, solved, 0, solved)
 
@@ -204,7 +221,11 @@ def _series(dss: Any) -> list[Series]:
         if each.is_line:
             dss.Lines.Name(each.element.partition(".")[2])
             each.marked, each.code = dss.Lines.IsSwitch() or each.element in switched, dss.Lines.LineCode()
-            each.length_km = dss.Lines.Length() * _KM.get(dss.Lines.Units(), 1.0)
+            length, unit = dss.Lines.Length(), dss.Lines.Units()
+            if not unit and each.code:  # it is then in the unit of its line code
+                dss.LineCodes.Name(each.code)
+                unit = dss.LineCodes.Units()
+            each.length_km = length * _KM.get(unit, 1.0)
     return found
 
 

@@ -29,6 +29,7 @@ from gridq.powerflow.opendss_flow import Circuit
 from gridq.support.extras import require_extra
 
 _FAR = 0.05  # share of OpenDSS's loss by which a conversion may miss it without a caveat
+_DEFAULT_AMPS = (400, 600)  # normal and emergency
 _PROBED = (
     "new circuit.probe\nnew line.l\nnew capacitor.c\nnew transformer.t\nnew storage.s\nnew pvsystem.p\nnew generator.g"
 )
@@ -128,7 +129,7 @@ def _solve_as_given(dss: Any, script: Script, source: Source, amendments: Amendm
     for patience in (1, 10):
         iterations = max(patience * ITERATIONS, dss.Solution.MaxIterations())
         rounds = max(patience * CONTROL_ROUNDS, dss.Solution.MaxControlIterations())
-        run(f"set mode=snap maxiterations={iterations} maxcontroliter={rounds}")
+        run(f"set maxiterations={iterations} maxcontroliter={rounds}")
         if run("solve") and np.isfinite(dss.Circuit.Losses()[0]):
             return tuple("\n".join([*block, ""]) for block in blocks[:-1])
     why = "its controls do not come to rest" if dss.Solution.Converged() else "it does not converge"
@@ -146,6 +147,12 @@ def _warnings(layout: Layout, script: Script) -> tuple[str, ...]:
     if partly := [each.element for each in series_of(layout) if each.closed and each.cut & {*range(each.phases)}]:
         names = ", ".join(partly[:8]) + ", ..." * (len(partly) > 8)
         found.append(f"Open on some phases only: {names}. Load on a dead phase is not counted as unsupplied.")
+    if unrated := [each.element for each in series_of(layout) if each.is_line and each.amps == _DEFAULT_AMPS]:
+        names = ", ".join(unrated[:3]) + f" and {len(unrated) - 3:,} more" * (len(unrated) > 3)
+        found.append(f"The rating of {names} is 400 A, which is only OpenDSS's default; NormAmps gives the true one.")
+    if forming := [each.element for each in layout.elements.shunts if each.forms_grid]:
+        text = f"Only a Vsource counts as a supply, so an island that {', '.join(forming[:8])} can form counts as dark."
+        found.append(Caveat(text, "without grid-forming inverters"))
     return tuple(found)
 
 
@@ -192,5 +199,6 @@ def _circuit(layout: Layout, script: Script, blocks: tuple[str, ...]) -> Circuit
         rating_a=np.array(rating_a, float),
         element=np.array([each.element for each in shunts], object),
         pv_factor=np.array([each.pv_factor for each in shunts], float),
+        kept=np.array([each.kept for each in shunts], object),
         set_mva=np.array([each.set_mva for each in shunts], complex),
     )

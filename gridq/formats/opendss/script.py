@@ -7,7 +7,7 @@ taken apart here, checked, and written anew with every name in full.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import NamedTuple
 from gridq.errors import InputError
 from gridq.formats.opendss.elements import Protection
 from gridq.formats.opendss.files import find_file, read_coordinates, script_text
-from gridq.formats.opendss.shapes import peak_command
+from gridq.formats.opendss.shapes import growth_from_file, peak_command
 from gridq.formats.source import Source
 from gridq.support.reading import read_bytes
 
@@ -26,13 +26,14 @@ _MODELLED = (
     *("vsource", "line", "linecode", "linegeometry", "linespacing", "wiredata", "cndata", "tsdata", "transformer"),
     *("xfmrcode", "load", "capacitor", "reactor", "generator", "pvsystem", "storage", "regcontrol", "capcontrol"),
     *("swtcontrol", "xycurve", "isource", "autotrans", "indmach012", "fault", *INVERTER_CONTROLS, *_METERS),
+    "growthshape",
 )
 _PROTECTION = {"fuse": "fuse", "relay": "CB", "recloser": "recloser"}  # with the type of each as a switch
 HELD_OUT_MARK = "! Held out by gridq:"  # a comment to OpenDSS. The element follows.
-_LEFT_OUT = ("loadshape", "growthshape", "tshape", "priceshape", "spectrum", "tcc_curve", "monitor", *_PROTECTION)
+_LEFT_OUT = ("loadshape", "tshape", "priceshape", "spectrum", "tcc_curve", "monitor", *_PROTECTION)
 _SWITCHING = ("monitoredobj", "monitoredterm", "switchedobj", "switchedterm", "state", "action", "enabled")
-_CURVES = re.compile(r"t?(yearly|daily|duty)|growth|spectrum|cvrcurve|controlsignal|seasons|ratings")
-_UNSAFE = re.compile(r"(?!(earth|control)?model$).*(file|dll|model|data|trace|action|dynamiceq|dynout).*")
+_CURVES = re.compile(r"t?(yearly|daily|duty)|spectrum|cvrcurve|controlsignal|seasons|ratings")
+_UNSAFE = re.compile(r"(?!(earth|control)?model$).*(file|dll|model|data|action|dynamiceq|dynout).*")
 _COUNTS = ("phases", "nphases", "nconds", "windings", "numsteps", "k", "numallociterations", "miniterations")
 _BARE = ("clear", "clearall", "calcvoltagebases", "allocateloads", "makebuslist", "setloadandgenkv", "reprocessbuses")
 _COORDINATES = ("buscoords", "latlongcoords")
@@ -95,8 +96,9 @@ class Script:
         self._active: tuple[str, str] | None = None  # the class and object that `~` goes on with
         self._devices: dict[str, dict[str, str]] = {}  # what each protection device switches, and its state
         self._variables: dict[str, str] = {}
-        self._shapes: dict[str, dict[str, str]] = {}  # the properties of those that no load has taken yet
-        self._actual_shapes: set[str] = set()
+        self._shapes: dict[str, dict[str, str]] = {}  # their properties
+        self._peaks: dict[str, str] = {}  # the shape of one point that stands for each, until it is edited
+        self._peak_count = 0
         self._folder = self._home  # from which the present line names files
         self.left_out: set[str] = set()
         self.held_out: set[str] = set()  # the elements that a plan has marked, and nothing has closed since
@@ -231,8 +233,9 @@ class Script:
         self._active = ("vsource", "source") if is_circuit else (kind, name)
         if kind in _LEFT_OUT:
             self.left_out.add(kind)
-            if kind == "loadshape" and command != "batchedit":
-                self._note_shape(name.lower(), given)
+            if kind == "loadshape":
+                for shape in _matching(name, self._shapes) if command == "batchedit" else [name.lower()]:
+                    self._note_shape(shape, given)
             return self._switched_by(f"{kind}.{name}".lower(), given) if kind in _PROTECTION else []
         if self._active[0] not in _MODELLED:
             raise ValueError(f"gridq cannot model the class {kind[:40]!r}")
@@ -246,16 +249,21 @@ class Script:
                 raise ValueError(f"a {kind} has no property {key or 'for so many values'}")
             place = properties.index(full)
             self.stated.add(full)
-            if (kind, full) == ("energymeter", "action"):
+            if (kind, full) == ("energymeter", "action") or full.endswith("trace"):
+                continue
+            if kind == "growthshape" and (full.endswith("file") or "=" in value):
+                parts.append(
+                    growth_from_file(full, _bare(value), lambda file: find_file(file, self._folder, self._home))
+                )
                 continue
             if _UNSAFE.fullmatch(full) and (kind, full) != ("swtcontrol", "action"):
                 if _bare(value).strip().lower() not in ("", "no", "n", "false"):
                     raise ValueError(f"{full} would load or write a file")
             elif not _CURVES.fullmatch(full):
                 parts.append(f"{full}={_checked(value, full)}")
-            elif kind in ("load", "generator") and (shape := _bare(value).lower()) in self._actual_shapes:
+            elif kind in ("load", "generator") and self._is_actual(shape := _bare(value).lower()):
                 shapes += self._shape_once(shape)
-                parts.append(f'{full}="{shape}"')
+                parts.append(f'{full}="{self._peaks[shape]}"')
         return [*shapes, f'{command} "{kind}.{name}" {" ".join(parts)}']
 
     def _note_shape(self, name: str, given: Parameters) -> None:
@@ -263,28 +271,55 @@ class Script:
         properties, place = self._properties_of("loadshape"), -1
         for key, value in given:
             if full := _completed(key, properties) if key else (properties[place + 1 :] or ("",))[0]:
-                place, known[full] = properties.index(full), _bare(value)
-        if known.get("useactual", "").lower().startswith(("y", "t")) and not re.search(r'["=]', name):
-            self._actual_shapes.add(name)
+                place = properties.index(full)
+                if full == "like":
+                    known |= self._shapes.get(_bare(value).lower(), {})
+                elif full == "action" and _bare(value).lower().startswith("n"):  # a normalised shape holds factors
+                    known["useactual"] = "no"
+                else:
+                    known.pop(full, None)  # the last of several ways to give its values counts
+                    known[full] = _bare(value)
+        self._peaks.pop(name, None)
+
+    def _is_actual(self, shape: str) -> bool:
+        return self._shapes.get(shape, {}).get("useactual", "").lower().startswith(("y", "t"))
 
     def _shape_once(self, name: str) -> list[str]:
-        if (known := self._shapes.pop(name, None)) is None:
+        """OpenDSS takes the peak as a load is given the shape, so later edits do not reach that load."""
+        if name in self._peaks:
             return []
-        return [peak_command(name, known, lambda file: find_file(file, Path(known["folder"]), self._home))]
+        known, self._peak_count = self._shapes[name], self._peak_count + 1
+        self._peaks[name] = alias = f"peak{self._peak_count}"
+        return [peak_command(name, alias, known, lambda file: find_file(file, Path(known["folder"]), self._home))]
 
     def _switched_by(self, device: str, given: Parameters) -> list[str]:
         """Protection does not trip here, but a tie that it holds open stays so."""
         known = self._devices.setdefault(device, {})
-        was_open = known.get("state", "").startswith("o")
+        was_open, phases = bool(re.search(r"\b[ot]", known.get("state", ""))), []
         for place, (key, value) in enumerate(given):
             if name := _completed(key, _SWITCHING) if key else _SWITCHING[place] if place < 4 else None:
                 known["state" if name == "action" else name] = _bare(_checked(value, name)).strip().lower()
+                if name == "state" and device.startswith("fuse."):
+                    phases = re.findall(r"\w+", known["state"])[:100]
         is_open, (element, terminal) = known.get("state", "").startswith(("o", "t")), _switched(known)
-        if not element or not (is_open or was_open):
+        if not element or not (is_open or was_open or any(each.startswith("o") for each in phases)):
             return []
         if '"' in element or not terminal.isdecimal():
             raise ValueError("it names no usable element and terminal")
+        if phases:  # a fuse has a state for each
+            verbs = ("open" if each.startswith("o") else "close" for each in phases)
+            return [f'{verb} "{element}" {terminal} {phase}' for phase, verb in enumerate(verbs, 1)]
         return [f'{"open" if is_open else "close"} "{element}" {terminal}']
+
+
+def _matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """As BatchEdit chooses. Patterns that could take very long are refused."""
+    if len(re.findall(r"[*+?{]", pattern)) > 2 or re.search(r"\)[*+{]", pattern):
+        raise ValueError("its pattern is too intricate")
+    try:
+        return [name for name in names if re.search(pattern, name[:200], re.IGNORECASE)]
+    except (re.error, OverflowError, RecursionError):
+        raise ValueError("its pattern is not understood") from None
 
 
 def _switched(known: dict[str, str]) -> tuple[str, str]:

@@ -1,4 +1,5 @@
-"""Load shapes. A snapshot uses none, but one with `UseActual` sets the power of its loads to its own peak."""
+"""Growth shapes, and load shapes. A snapshot uses none of the latter,
+but one with `UseActual` sets the power of its loads to its own peak."""
 
 from __future__ import annotations
 
@@ -16,7 +17,7 @@ from gridq.support.reading import read_bytes
 _BINARY = {"sngfile": "<f4", "dblfile": "<f8"}
 
 
-def peak_command(name: str, given: dict[str, str], find: Callable[[str], Path]) -> str:
+def peak_command(name: str, alias: str, given: dict[str, str], find: Callable[[str], Path]) -> str:
     """A shape of one point, at the peak of that which has these properties."""
     try:
         p = next(_values(key, value, find, 0) for key, value in reversed(given.items()) if _holds_p(key))
@@ -25,7 +26,21 @@ def peak_command(name: str, given: dict[str, str], find: Callable[[str], Path]) 
         q = next((_values(key, given[key], find, 1)[peak] for key in ("qmult", "pqcsvfile") if key in given), 0.0)
     except (StopIteration, IndexError, ValueError, OverflowError, InputError):
         raise ValueError(f"the load shape {name[:40]} has UseActual, but its values cannot be read") from None
-    return f'new "loadshape.{name}" npts=1 mult=[{float(p[peak])}] qmult=[{float(q)}] useactual=yes'
+    return f'new "loadshape.{alias}" npts=1 mult=[{float(p[peak])}] qmult=[{float(q)}] useactual=yes'
+
+
+def growth_from_file(key: str, value: str, find: Callable[[str], Path]) -> str:
+    """The properties that give a growth shape the same numbers."""
+    try:
+        if key == "csvfile":
+            columns = {"year": _values(key, value, find, 0), "mult": _values(key, value, find, 1)}
+        elif key in _BINARY:
+            columns = dict(zip(("year", "mult"), _values(key, value, find, 0).reshape(-1, 2).T, strict=True))
+        else:
+            columns = {key: _values("mult", value, find, 0)}
+    except (StopIteration, IndexError, ValueError, OverflowError, InputError):
+        raise ValueError("the growth shape's values cannot be read") from None
+    return " ".join(f"{name}=[{' '.join(f'{each:.12g}' for each in values)}]" for name, values in columns.items())
 
 
 def _holds_p(key: str) -> bool:

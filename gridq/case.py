@@ -27,6 +27,7 @@ from gridq.grid.caveats import ONLY_WITH_Q_LIMITS, Caveat, briefs, column, limit
 from gridq.grid.check import NOTES, Fault, FaultyGridError, listed
 from gridq.grid.fault_data import fault_data
 from gridq.grid.feeder import Feeder
+from gridq.grid.left_out import Described
 from gridq.grid.model import Grid
 from gridq.grid.physics import Physics
 from gridq.grid.rows import culprit
@@ -108,7 +109,7 @@ def converted_feeder(path: str, amendments: Amendments) -> pp.pandapowerNet:
 
 def feeder_path(case: Case, physics: Physics) -> str | None:
     """If the case is to be solved in three phases."""
-    if physics.model != "balanced" and isinstance(case, str | os.PathLike) and is_feeder(Path(case)):
+    if physics.model != "balanced" and isinstance(case, str | os.PathLike) and is_feeder(case):
         return os.fspath(case)
     return None
 
@@ -129,8 +130,8 @@ def open_feeder(net: pp.pandapowerNet, feeder: Feeder, circuit: Circuit, physics
     return Opened(net, replace(feeder, stuck_percent=loading * feeder.on_no_loop()), exact, physics, faults)
 
 
-def is_feeder(path: Path) -> bool:
-    return recognise(Source(path)) == "opendss"
+def is_feeder(path: str | os.PathLike[str]) -> bool:
+    return recognise(Source(Path(path), path.left_out if isinstance(path, Described) else None)) == "opendss"
 
 
 def open_net(net: pp.pandapowerNet, origin: str, physics: Physics) -> Opened:

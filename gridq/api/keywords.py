@@ -10,6 +10,8 @@ from functools import wraps
 from keyword import iskeyword
 from typing import Any, NamedTuple, TypeVar, cast, get_args, get_type_hints
 
+from gridq.grid import left_out
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _GRID = "net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged."
 _BAD_INPUT = "InputError: A file, the grid or an option cannot be used as given."
@@ -64,7 +66,12 @@ def takes(described: tuple[Keyword, ...]) -> Callable[[Function], Function]:
             given = {name + "_" * iskeyword(name): value for name, value in given.items()}  # as for --from
             if unknown := given.keys() - {each.name for each in named} - {each.name for each in rest}:
                 raise TypeError(f"{function.__name__}() got an unexpected keyword argument {min(unknown)!r}")
-            return function(*arguments, **{each.name: each.default for each in rest} | given)
+            given = {each.name: each.default for each in rest} | given
+            if left_out.KEYWORDS[0] in given and arguments:  # what a grid's tables lack travels with their path
+                arguments = (left_out.described(arguments[0], given), *arguments[1:])
+            elif left_out.KEYWORDS[0] in given and named[0].name in given:
+                given[named[0].name] = left_out.described(given[named[0].name], given)
+            return function(*arguments, **given)
 
         only = [inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=each.default) for each in rest]
         vars(with_defaults)["__signature__"] = signature.replace(parameters=[*named, *only])

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import logging
+from typing import Unpack
 
 from pandapower import pandapowerNet
 
 from gridq.api.calling import running
+from gridq.api.keywords import keywords, takes
+from gridq.api.options.shared import Tables
 from gridq.formats.read import Case, load
 from gridq.grid.check import NOTES
 
 log = logging.getLogger(__name__)
 
 
-def read_grid(path: Case) -> pandapowerNet:
+@takes(keywords(Tables))
+def read_grid(path: Case, **options: Unpack[Tables]) -> pandapowerNet:
     """Read a grid in any format that gridq knows, without checking that it can be studied.
 
     Args:

@@ -16,7 +16,7 @@ REPORT = {"report": "Write a self-contained HTML report."}
 
 # The headings of --help, in order, and the flags under each. Any other flag comes first, under "Options".
 GROUPS = {
-    "The grid": "--data --load-scale --generation-scale",
+    "The grid": "--data --load-scale --generation-scale --units --base-mva --nominal-kv --columns",
     "Switches": "--switchable --lock --remote-only --max-actions --action-cost",
     "Steps": "--steps --at --from --until --cold-load --generation-stays",
     "Security and cost": "--secure --no-impact --loss-price --interruption-price --action-price --years",
@@ -64,15 +64,17 @@ def command(
     helps |= {name: f"{text} Named .xlsx, it is a workbook." for name, text in outputs.items() if name.endswith("csv")}
     params = [
         *(click.Argument([name], type=str if name == "problem" else FILE) for name in arguments),
-        *(
-            click.Option([flag(k.name), k.name], **_settings(k) | own.get(k.name, {}))
-            for k in described
-            if k.option.flag
-        ),
+        *flags(described, own),
         *extra,
         *(click.Option([flag(name)], type=FILE, help=helps[name]) for name in OUTPUTS if name in helps),
     ]
     return click.command(cls=Grouped, params=params, short_help=short_help, **settings)
+
+
+def flags(described: Iterable[Keyword], own: Mapping[str, dict[str, Any]] = {}) -> list[click.Parameter]:
+    return [
+        click.Option([flag(k.name), k.name], **_settings(k) | own.get(k.name, {})) for k in described if k.option.flag
+    ]
 
 
 def _settings(keyword: Keyword) -> dict[str, Any]:

@@ -72,8 +72,9 @@ def run_study(study: Callable[..., Any], case: Path, options: dict[str, Any], is
 
     def saved_net(result: Any) -> str | bytes:
         from gridq.case import net_to_save
+        from gridq.grid.left_out import described
 
-        return serialise(result.apply(net_to_save(case, options["data"])), save_net or Path())
+        return serialise(result.apply(net_to_save(described(case, dict(options)), options["data"])), save_net or Path())
 
     result = carry_out(checked, case, options, "makes no plan", save_net=saved_net, save_dss=methodcaller("to_dss"))
     if isinstance(result, gridq.Plan) and result.failure:

@@ -13,6 +13,7 @@ import pandapower as pp
 
 from gridq.errors import GridqError, InputError, one_line
 from gridq.formats.source import SAMPLE, Source, is_simbench_code
+from gridq.grid.left_out import LeftOut
 from gridq.grid.quiet import quiet_pandapower
 
 
@@ -50,10 +51,13 @@ _SIMBENCH_TABLE = r"(line|linetype|externalnet|transformer|transformertype|res|p
 _PICKLE = "is a pickle, which can run code. If you trust it, load it with pandapower and save it with to_json"
 
 
-def read_file(path: Path) -> tuple[pp.pandapowerNet, list[str]]:
+def read_file(path: Path, left_out: LeftOut | None = None) -> tuple[pp.pandapowerNet, list[str]]:
     """The net, and what its conversion lost or assumed."""
-    source = Source(path)
-    with reading_as(name := recognise(source), path):
+    source = Source(path, left_out)
+    name = recognise(source)
+    if left_out and name not in ("spreadsheets", "excel"):
+        source.notes.append("--units, --base-mva, --nominal-kv and --columns are for tables, and are not used.")
+    with reading_as(name, path):
         return import_module(f"gridq.formats.{_FORMATS[name].module}").read(source), source.notes
 
 
@@ -97,6 +101,8 @@ def recognise(source: Source) -> str:
             return name
     if named := [name for name, each in _FORMATS.items() if suffix in each.suffixes]:
         return named[0]
+    if source.left_out.columns:
+        return "spreadsheets"
     if suffix in (".p", ".pkl", ".pickle"):
         raise InputError(f"{path}: {_PICKLE}")
     titles = ", ".join(each.title for name, each in _FORMATS.items() if name != "sample")

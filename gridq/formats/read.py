@@ -13,6 +13,7 @@ import pandapower as pp
 from gridq.errors import InputError
 from gridq.formats import read_file
 from gridq.grid.check import NOTES, UNSUPPORTED, FaultyGridError, find_faults
+from gridq.grid.left_out import Described
 from gridq.grid.physics import Physics
 from gridq.grid.rows import without_idle_faults
 from gridq.grid.units import unit_hints
@@ -43,7 +44,8 @@ def load(case: Case) -> tuple[pp.pandapowerNet, str]:
         net, notes, origin = copy.deepcopy(case), list[str](), "the given net"
     elif isinstance(case, str | os.PathLike):
         log.info("reading %s", os.fspath(case))
-        (net, notes), origin = read_file(Path(case)), os.fspath(case)
+        left_out = case.left_out if isinstance(case, Described) else None
+        (net, notes), origin = read_file(Path(case), left_out), os.fspath(case)
     else:
         raise InputError(f"a grid is a pandapower net or the path of one, not a {type(case).__name__}")
     net[NOTES] = [*notes, *unit_hints(net)]

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from gridq.errors import InputError, one_line
+from gridq.grid.left_out import LeftOut
 from gridq.support.reading import MOST_BYTES, decode, read_bytes, too_large
 
 MOST_MEMBERS = 10_000
@@ -22,8 +23,8 @@ def is_simbench_code(path: Path) -> bool:
 
 
 class Source:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, left_out: LeftOut | None = None) -> None:
+        self.path, self.left_out = path, left_out or LeftOut()
         self.notes: list[str] = []
         self._unpacked = 0
 

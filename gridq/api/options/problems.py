@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypedDict
 
 from gridq.api.keywords import Option, keywords
-from gridq.api.options.shared import Circuits, Common, Controls, Dry, Elements, Limits, Timed
+from gridq.api.options.shared import Circuits, Common, Controls, Dry, Elements, Limits, Tables, Timed
 from gridq.grid.physics import Physics
 from gridq.problems.flows.amounts import Amounts
 from gridq.problems.request import METHODS, PBS_MIXERS, ROUTE_METHODS, ROUTE_MIXERS, STARTS, TWIN_METHODS, Request
@@ -91,13 +91,13 @@ class AnyProblem(TypedDict, total=False):
     start: Annotated[str | None, _START]
 
 
-class PlaceOptions(Twins, Sites, Solving, total=False): ...
+class PlaceOptions(Twins, Sites, Tables, Solving, total=False): ...
 
 
 class MaintenanceOptions(Twins, Kept, Limits, Controls, Solving, total=False): ...
 
 
-class RouteOptions(Units, Ways, Solving, total=False): ...
+class RouteOptions(Units, Ways, Tables, Solving, total=False): ...
 
 
 class SolveOptions(AnyProblem, Units, Solving, total=False): ...

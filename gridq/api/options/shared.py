@@ -51,7 +51,19 @@ class Rating(TypedDict, total=False):
     rating: Annotated[str, Option("The limits after an outage, where the file has both kinds.", choices=RATINGS)]
 
 
-class Amended(TypedDict, total=False):
+class Tables(TypedDict, total=False):
+    units: Annotated[str | None, Option('For tables: the units that their headers lack, as in "P=kW,R=ohm".', "UNITS")]
+    base_mva: Annotated[float | None, Option("For tables: the base of their values in per unit.", "MVA")]
+    nominal_kv: Annotated[float | None, Option("For tables: the voltage of buses that have none.", "KV")]
+    columns: Annotated[
+        str | Sequence[str],
+        Option(
+            'For a table without a header: its columns, as in "lines=From,To,R,X". Repeatable.', "NAMES", default=()
+        ),
+    ]
+
+
+class Amended(Tables, total=False):
     data: Annotated[
         File | Table | Sequence[File | Table],
         Option(

@@ -19,7 +19,7 @@ CONSUMERS = ("load", "asymmetric_load", "motor", "ward", "xward")
 _FAILING = ("line", *TRANSFORMERS)
 _TRAFO = "(?:trafo(?:3w)?|transformer)"
 _FAILURES, _YEAR = "(?:(?:failures?|faults?)(?:rate)?|lambda)[1f]?", "(?:year|yr|a)"
-_REPAIR, _HOURS = "(?:repair(?:time)?|mttr)", BRANCHES["repair"].units
+_REPAIR, _HOURS = "(?:repair(?:time)?|mttr|rperm)", BRANCHES["repair"].units
 _ID = "(?:no|nr|num|number|id|name|index|idx)?"
 
 
@@ -49,7 +49,7 @@ FIELDS = {
     "per_km": _field(
         "failures_per_km_year", ("line",), f"(?:line)?{_FAILURES}(?:perkm(?:per|and)?{_YEAR}|per{_YEAR}(?:per)?km)"
     ),
-    "per_year": _field("failures_per_year", _FAILING, f"(?:line|{_TRAFO})?{_FAILURES}per{_YEAR}"),
+    "per_year": _field("failures_per_year", _FAILING, f"(?:line|{_TRAFO})?{_FAILURES}(?:per{_YEAR}|perm)"),
     "repair": _field("repair_hours", _FAILING, _REPAIR, _HOURS),
     "line_repair": _field("repair_hours", ("line",), f"line{_REPAIR}", _HOURS),
     "trafo_repair": _field("repair_hours", TRANSFORMERS, f"{_TRAFO}{_REPAIR}", _HOURS),

@@ -10,6 +10,7 @@ import pandapower as pp
 import pandas as pd
 
 from gridq.errors import InputError
+from gridq.formats.sheets.cells import squashed
 from gridq.formats.sheets.columns import Table
 from gridq.formats.sheets.values import CLOSED, NO, OPEN, TIE, YES, BusIndex, flags, indices, keep_rows, word_of
 from gridq.support.arrays import Bools, Floats
@@ -89,7 +90,7 @@ def _rows(
     tap = table.numbers("tap", 1)
     table.refuse((tap != 0) & ((tap < 0.5) | (tap > 1.5)), "tap", "must be a ratio near 1")
     tap = np.where(tap == 0, 1, tap)
-    is_trafo = ~np.isclose(kv, end_kv, rtol=1e-3) | (tap != 1)
+    is_trafo = ~np.isclose(kv, end_kv, rtol=1e-3) | (tap != 1) | ((shift := table.numbers("shift", 0)) != 0)
     table.refuse(is_trafo & (x <= 0), "x", "must be positive between buses of different voltages")
     if is_trafo.any() and table.unit("x") not in _PER_UNIT:
         notes.append(
@@ -114,7 +115,7 @@ def _rows(
         **{"start": start, "end": end, "km": np.where(km > 0, km, 1), "r": r, "x": x, "tap": tap, "is_trafo": is_trafo},
         "nf": whole("c", 0) if "c" in table else whole("b", 0) / (2 * np.pi * net.f_hz) * 1e9,
         **{"ka": np.where(ka > 0, ka, np.nan), "parallel": parallel, "failures": failures, "repair": repair},
-        **{"switch": switch, "closed": closed},
+        **{"degrees": shift, "switch": switch, "closed": closed},
     }
     return pd.DataFrame(columns)
 
@@ -128,6 +129,8 @@ def _states(table: Table, are_ties: Bools, notes: list[str]) -> tuple[np.ndarray
     texts[np.isin(words, NO) & ~normally_open] = ""
     if "status" in table:
         closed = flags(table, "status", True)
+        if "open" in table and squashed(table.header[table.place("status")]) in ("enabled", "inservice"):
+            return texts, closed & ~flags(table, "open", False)
         if "open" in table:
             table.refuse(closed & flags(table, "open", False), "open", "says open, but the status says closed")
         return texts, closed
@@ -147,6 +150,7 @@ def _add_transformer(net: pp.pandapowerNet, row: pd.Series) -> None:
     (hv, hv_kv), (lv, lv_kv) = sides if kv >= sides[1][1] else sides[::-1]
     pp.create_transformer_from_parameters(
         *(net, hv, lv, mva, hv_kv, lv_kv, 100 * row.r * mva / kv**2, 100 * mva / strength_mva, 0, 0),
+        shift_degree=row.degrees if hv == row.start else -row.degrees,
         name=row.label,
         index=row.Index,
         parallel=int(row.parallel),

@@ -25,7 +25,8 @@ class Column:
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:
-        return re.compile(rf"(?P<name>{self.names})(?:in|per)?(?P<unit>{'|'.join(filter(None, self.units))})?")
+        units = "|".join(filter(None, self.units)) or "(?!)"
+        return re.compile(rf"(?P<name>{self.names})(?:(?:in|per)?(?P<unit>{units}))?")
 
 
 def _per_length(units: Units) -> Units:
@@ -44,7 +45,7 @@ _BRANCH = "(?:branch|line|br|section|segment|cable|edge|leitung)"
 _END = rf"(?:end)?{_BUS}?(?:{_NO}|name)?[ij]?"
 _LOAD = "(?:nominal|peak|max|total|3ph(?:ase)?)?(?:load|demand|cons(?:umed|umption)?)?"
 _AT = rf"(?:at(?:receiving|to){_END})?"
-_WHOSE = "(?:switch|line|branch|br|normal|initial|operating)"
+_WHOSE = "(?:switch|line|branch|br|gen|normal|initial|operating)"
 _LEGEND = "(?:openperclosed|closedperopen|nopernc|ncperno|1(?:closed|on)|0(?:open|off)|1per0|0per1|per)"
 _BOTH = {
     "kv": Column(
@@ -58,7 +59,9 @@ _BOTH = {
         "P (kW)", rf"{_LOAD}(?:p[dli]?|(?:real|active)(?:power)?|power|last|wirkleistung)?{_LOAD}(?:p[dl]?)?{_AT}", _MW
     ),
     "q": Column("Q (kvar)", rf"{_LOAD}(?:q[dli]?|reactive(?:power)?|blindleistung)?{_LOAD}(?:q[dl]?)?{_AT}", _MVAR),
-    "customers": Column("Customers", "(?:n|no|num|number)?(?:of)?(?:customers|consumers)(?:count)?|customercount"),
+    "customers": Column(
+        "Customers", "(?:n|no|num|number)?(?:of)?(?:connected)?(?:customers|consumers|users)(?:count)?|customercount"
+    ),
     "status": Column(
         "Status",
         rf"(?:{_WHOSE}{{0,2}}(?:status|state)|{_WHOSE}{{1,2}}position){_LEGEND}{{0,3}}|openperclosed|closedperopen"
@@ -66,18 +69,21 @@ _BOTH = {
     ),
 }
 BUSES = {
-    "id": Column("Bus", rf"{_BUS}{_NO}?"),
+    "id": Column("Bus", rf"(?:gen)?{_BUS}{_NO}?|nodes|buses"),
     "number": Column("No", rf"(?:s|sl|sr)?{_NO}"),
     "name": Column("Name", rf"{_BUS}?(?:name|label)"),
     **_BOTH,
     "s": Column("S (kVA)", rf"{_LOAD}(?:s[dl]?|apparent(?:power)?)?{_LOAD}", _MVA),
     "pf": Column("Power factor", "pf|powerfactor|cosphi"),
-    "pg": Column("Generation (kW)", "p?(?:gen|generation|dg|pv|solar)p?|pg", _MW),
-    "qg": Column("Generation (kvar)", "q?(?:gen|generation|dg)q?|qg", _MVAR),
-    "qc": Column("Capacitor (kvar)", "q?(?:cap|capacitors?|capacitorbank|shuntcapacitor)|qc|bs", _MVAR),
-    "source": Column("Source", rf"(?:is)?(?:source|slack|swing|infeed|supply){_BUS}?"),
+    "pg": Column("Generation (kW)", "p?(?:gen|generation|dg|pv|solar)p?|pg|p?inj", _MW),
+    "qg": Column("Generation (kvar)", "q?(?:gen|generation|dg)q?|qg|q?inj", _MVAR),
+    "qc": Column("Capacitor (kvar)", "q?(?:cap|capacitors?|capacitorbank|shuntcapacitor)|qc|bs|shuntb", _MVAR),
+    "gs": Column("Gs (kW)", "gs|shuntg", _MW),
+    "current": Column("Ict", "ict"),
+    "impedance": Column("Zct", "zct"),
+    "source": Column("Source", rf"(?:is)?(?:source|slack|swing|infeed|supply){_BUS}?|tb"),
     "type": Column("Type", rf"{_BUS}?(?:type|typ|kind)"),
-    "vm": Column("V (pu)", "(?:source|slack)?(?:[uv]m?|voltage)(?:set|setpoint|mag|magnitude)?|setpoint", _PU),
+    "vm": Column("V (pu)", "(?:source|slack)?(?:[uv]m?|voltage)(?:set|setpoint|mag|magnitude)?|setpoint|vg", _PU),
     "vmin": Column("Vmin (pu)", "[uv]min|min(?:imum)?(?:vm?|voltage)", _PU),
     "vmax": Column("Vmax (pu)", "[uv]max|max(?:imum)?(?:vm?|voltage)", _PU),
     "x": Column("x", "x(?:coord|coordinate|pos)?|lon|long|lng|longitude|easting", {"": 1, "m": 1, "km": 1, "deg": 1}),
@@ -90,24 +96,28 @@ BRANCHES = {
     "to": Column(
         "To", rf"{_BUS}?(?:to|receiving|recv?|end|target|downstream|nach){_END}|(?:t|rc){_BUS}|{_BUS}[2bj]|tb"
     ),
-    "id": Column("Branch", rf"{_BRANCH}{_NO}?"),
+    "id": Column("Branch", rf"{_BRANCH}{_NO}?|uid"),
     "number": Column("No", rf"(?:s|sl|sr)?{_NO}"),
     "name": Column("Name", rf"{_BRANCH}?(?:name|label)"),
     "r": Column("R (ohm)", rf"{_BRANCH}?(?:r(?:1|ij)?|resistancer?|widerstand)(?:total)?", _OHM),
     "x": Column("X (ohm)", rf"{_BRANCH}?(?:j?x(?:1|l|ij)?|reactancex?|reaktanz)(?:total)?", _OHM),
-    "b": Column("B (uS)", "b1?|(?:susceptance|charging)b?", {**_per_length({"us": 1e-6, "ms": 1e-3, "s": 1}), "pu": 1}),
+    "b": Column(
+        "B (uS)", "(?:br)?b1?|(?:susceptance|charging)b?", {**_per_length({"us": 1e-6, "ms": 1e-3, "s": 1}), "pu": 1}
+    ),
     "c": Column("C (nF/km)", "c1?|capacitancec?", _per_length({"nf": 1, "uf": 1e3})),
     "length": Column("Length (km)", rf"{_BRANCH}?(?:length|len|l|distance|länge)|", _KM),
     "rating": Column(
         "Rating (A)",
-        rf"{_BRANCH}?(?:max|maximum|rated|thermal)?(?:current|[is]|line)?(?:rating|ratea?|limit|capacity|max|rated|nom)?",
+        rf"{_BRANCH}?(?:max|maximum|rated|thermal|cont)?(?:current|[is]|line)?(?:rating|ratea?|limit|capacity|max|rated|nom)?",
         {"a": 1e-3, "amp": 1e-3, "amps": 1e-3, "ka": 1, "mva": 1, "kva": 1e-3},
     ),
     "ampacity": Column("Ampacity (A)", "ampacity", {"": 1e-3, "a": 1e-3, "amps": 1e-3, "ka": 1}),
     "parallel": Column("Parallel", "parallel|circuits"),
-    "tap": Column("Tap ratio", "tap|ratio|tapratio|turnsratio", {"": 1, "pu": 1}),
+    "tap": Column("Tap ratio", "tap|(?:tap|turns|tr)?ratio", {"": 1, "pu": 1}),
+    "shift": Column("Shift (deg)", "(?:phase)?shift|angle", {"": 1, "deg": 1}),
+    "length_unit": Column("Length unit", "lengthunits?"),
     **_BOTH,
-    "open": Column("Normally open", "(?:is|normally)?open(?:point)?|(?:is)?tie(?:line|switch)?|nop|outofservice"),
+    "open": Column("Normally open", "(?:is)?(?:normally)?open(?:point)?|(?:is)?tie(?:line|switch)?|nop|outofservice"),
     "switch": Column("Switch", rf"(?:has|is)?switch(?:es|able|ed|name|type|{_NO})?|device|schalter"),
     "type": Column("Type", rf"{_BRANCH}?(?:type|typ|kind)"),
     "failures": Column(
@@ -126,7 +136,8 @@ BRANCHES = {
     ),
 }
 _NOTHING = ("", "-", "--", "–", "—")
-_UNIT_FIRST = re.compile("^([km](?:w|var))(load|demand)$")
+_UNIT_FIRST = re.compile("^([km](?:w|var))(load|demand|inj|shunt[gb])$")
+_UNKNOWN = ("na", "nan", "null", "notavailable")
 # Ω in the code pages that have it, as it looks when read as Windows-1252.
 _OMEGAS = (
     "".join(WESTERN[byte] for byte in "Ω".encode(page))
@@ -142,7 +153,7 @@ def _meaning(header: str, columns: Mapping[str, Column]) -> tuple[str, str] | No
     if re.fullmatch("[uv](pu|percent)|voltagepu", text) and "vm" in columns:
         return "vm", "percent" if text.endswith("percent") else "pu"
     for key, column in columns.items() if text else ():
-        if (match := column.pattern.fullmatch(text)) and (match["name"] or match["unit"] not in ("pu", "m", "a")):
+        if (match := column.pattern.fullmatch(text)) and (match["name"] or match["unit"] not in ("pu", "m", "a", "va")):
             return key, match["unit"] or ""
     return None
 
@@ -169,10 +180,39 @@ class Table:
         self.rows = [
             Row(line, cells + [""] * (width - len(cells))) for line, cells in sheet.rows[first:] if cells not in again
         ]
+        self._find_columns()
+
+    def _find_columns(self) -> None:
         self._places: dict[str, list[tuple[int, str]]] = {}
         for place, cell in enumerate(self.header):
-            if found := _meaning(cell, columns):
+            if found := _meaning(cell, self._columns):
                 self._places.setdefault(found[0], []).append((place, found[1]))
+
+    def key_of(self, header: str) -> str:
+        return (_meaning(header, self._columns) or ("",))[0]
+
+    def give_unit(self, key: str, unit: str) -> bool:
+        """Whether there was such a column without one."""
+        if key not in self or self.unit(key):
+            return False
+        name = f"{self.header[(place := self.place(key))]} ({unit})"
+        if not (_meaning(name, self._columns) or ("", ""))[1]:
+            raise InputError(f"{self.sheet.where}: {unit[:20]!r} is no unit of column {self.header[place]!r}")
+        self.header = [*self.header[:place], name, *self.header[place + 1 :]]
+        self._find_columns()
+        return True
+
+    def lacks_unit(self, key: str) -> bool:
+        return key in self and not self.unit(key) and "" not in self._columns[key].units
+
+    def needs_unit(self, key: str) -> str:
+        return f"column {self.header[self.place(key)]!r} needs its unit, as in {self._columns[key].example!r}"
+
+    def bare(self, key: str) -> Floats:
+        """Roughly, the numbers of a column that are not 0 and have no unit typed after them."""
+        plain = (text for text in self.texts(key) if re.fullmatch(r"-?\d{0,20}[.,]?\d{1,30}([eE][-+]?\d{1,2})?", text))
+        values = np.array([text.replace(",", ".") for text in plain], float)
+        return values[values != 0]
 
     def _joined(self, upper: list[str], lower: list[str]) -> list[str]:
         joined, over = [], ""
@@ -229,7 +269,7 @@ class Table:
         texts, column, unit = self.texts(key, blank is None), self._columns[key], self.unit(key)
         values = np.full(len(texts), blank, float)
         for row, text in enumerate(texts):
-            if text or blank is None:
+            if (text and squashed(text) not in _UNKNOWN) or blank is None:
                 own = _WITH_UNIT.fullmatch(text[:60])
                 typed = squashed(own[2]) if own else unit
                 if (
@@ -242,8 +282,7 @@ class Table:
                     typed = unit
                 value = self._numbers.read(text, partial(self.at, row, key))
                 if value and typed not in column.units:
-                    name = self.header[self._place(key)[0]]
-                    raise InputError(f"{self.sheet.where}: column {name!r} needs its unit, as in {column.example!r}")
+                    raise InputError(f"{self.sheet.where}: {self.needs_unit(key)}")
                 values[row] = value * column.units.get(typed, 0)
         return values
 

@@ -10,50 +10,61 @@ import pandapower as pp
 
 from gridq.errors import InputError
 from gridq.formats.sheets.branches import add_branches
-from gridq.formats.sheets.cells import Numbers, squashed
+from gridq.formats.sheets.cells import squashed
 from gridq.formats.sheets.columns import Table
+from gridq.formats.sheets.completion import complete, stated
 from gridq.formats.sheets.values import BusIndex, flags, indices, keep_rows, key_of
+from gridq.formats.source import Source
 from gridq.support.arrays import Bools, Floats, Ints
 
 _SOURCE = r"(slack|swing|ref|reference|source|substation|infeed|supply|grid|extgrid|sl|sw|vθ)(bus|node)?"
 
 
 def net_from_sheets(
-    buses: Table, loads: list[Table], branches: Table, ties: list[Table], notes: list[str]
+    buses: Table, loads: list[Table], generators: list[Table], branches: Table, ties: list[Table], source: Source
 ) -> pp.pandapowerNet:
-    tables = [buses, *loads, branches, *ties]
+    tables, given, notes = [buses, *loads, *generators, branches, *ties], source.left_out, source.notes
     for table in (branches, *ties):
         table.texts("from", needed=True), table.texts("to", needed=True)
     ends = {key_of(text) for table in (branches, *ties) for end in ("from", "to") for text in table.texts(end)}
     for table in tables:
         table.check_width()
-    for table in (buses, *loads):
+    for table in (buses, *loads, *generators):
         keep_rows(table, notes, ends)
     if not buses.rows:
         raise InputError(f"{buses.sheet.where}: has a header but no buses")
 
+    for table in (each for each in (branches, *ties) if "length_unit" in each):
+        if len(units := set(filter(None, table.texts("length_unit")))) == 1:
+            table.give_unit("length", units.pop())
+    complete(tables, given, notes)
+
     def base_mva() -> float:
-        if not (value := _stated(tables, "base_mva", "MVA")):
-            raise InputError(
-                f"{buses.sheet.where}: values in per unit need their base: add a column 'Base MVA', or give ohms and kW"
-            )
+        if not (value := given.base_mva or stated(tables, "base_mva", "MVA")):
+            raise InputError(f"{buses.sheet.where}: values in per unit need their base: add --base-mva")
         return value
 
+    def scales(table: Table) -> dict[str, float]:
+        keys = ("p", "q", "s", "pg", "qg", "qc", "gs")
+        return {key: base_mva() if table.unit(key) == "pu" and len(table.bare(key)) else 1 for key in keys}
+
     net = pp.create_empty_network()
-    index = _add_buses(net, buses, tables, notes)
+    index = _add_buses(net, buses, tables, given.nominal_kv, notes)
     own = net.bus.index.to_numpy()
     is_source = _add_sources(net, buses, notes)
     power = [(buses, own), *((table, index.find(table, _id_column(table))) for table in loads)]
     add_branches(net, branches, ties, index, base_mva, notes)
     power += [(table, index.find(table, "to")) for table in (branches, *ties) if "p" in table]
     for table, at in power:
-        scale = {key: base_mva() if table.unit(key) == "pu" else 1 for key in ("p", "q", "s", "pg", "qg", "qc")}
+        scale = scales(table)
         before = net.load.bus.to_numpy()
         _add_loads(net, table, at, scale, notes)
         if len(twice := np.intersect1d(before, net.load.bus.to_numpy()[len(before) :])):
             raise InputError(f"{table.sheet.where}: gives bus {twice[0]} a load, as another table does; keep one")
         if table is buses:
             _add_generation(net, table, is_source, scale)
+    for table in generators:
+        _add_generators(net, table, index.find(table, _id_column(table)), buses, scales(table))
     if net.load.empty:
         for table in tables:
             table.refuse_unknown("p", r"[km]w(?![a-z])")
@@ -70,19 +81,9 @@ def _id_column(table: Table) -> str:
     return next((key for key in ("id", "number", "name") if key in table), "id")
 
 
-def _stated(tables: list[Table], key: str, unit: str) -> float | None:
-    """The one value that a column gives, or else a title such as `Base: 12.66 kV, 10 MVA`."""
-    values = {value for table in tables for value in table.numbers(key).tolist() if value > 0}
-    for table in () if values else tables:
-        texts = re.findall(rf"(?i)(?<![\w.,])(\d{{1,4}}(?:[.,]\d+)?|(?<=/)\d+) ?{unit}\b", table.title)
-        named = rf"(?i)(?:base|nominal|rated|voltage|power)[ _(\[]*{unit}[)\]:= ]+(\d{{1,4}}(?:[.,]\d+)?)(?![\d/])"
-        texts = re.findall(named, table.title) or texts
-        if not re.search(rf"(?i)\d ?/ ?[\d.,]+ ?{unit}", table.title):
-            values |= {Numbers((), "").read(text, str, small=True) for text in texts}
-    return values.pop() if len(values) == 1 else None
-
-
-def _add_buses(net: pp.pandapowerNet, table: Table, tables: list[Table], notes: list[str]) -> BusIndex:
+def _add_buses(
+    net: pp.pandapowerNet, table: Table, tables: list[Table], nominal_kv: float | None, notes: list[str]
+) -> BusIndex:
     key = _id_column(table)
     ids, names = table.texts(key, needed=True), table.texts("name")
     table.texts("number")
@@ -97,10 +98,14 @@ def _add_buses(net: pp.pandapowerNet, table: Table, tables: list[Table], notes: 
             "needs its unit: name the column 'kV'",
         )
     if np.isnan(kv).any():
-        if not (only := _stated(tables, "kv", "kV")):
+        if not (only := nominal_kv or stated(tables, "kv", "kV")):
             table.numbers("kv", blank=None)
         kv = np.where(np.isnan(kv), only or 0, kv)
-        notes.append(f"Buses without a voltage are taken to be at {only:g} kV, the only one that is stated.")
+        notes += (
+            []
+            if nominal_kv
+            else [f"Buses without a voltage are taken to be at {only:g} kV, the only one that is stated."]
+        )
     own = indices(ids)
     labels = [name or each for name, each in zip(names, ids, strict=True)]
     pp.create_buses(net, len(ids), kv, index=own, name=labels, in_service=flags(table, "status", True))
@@ -167,15 +172,38 @@ def _add_loads(net: pp.pandapowerNet, table: Table, at: Ints, scale: dict[str, f
         made = pp.create_loads(net, at[has], p[has], q[has], name=np.array(names, object)[has], in_service=on)
         if "customers" in table:
             net.load.loc[made, "customers"] = customers[has]
+        for key, letter in (each for each in (("current", "i"), ("impedance", "z")) if each[0] in table):
+            table.refuse(((share := table.numbers(key, 0)) < 0) | (share > 1), key, "must be a share from 0 to 1")
+            for part in "pq":
+                net.load.loc[made, f"const_{letter}_{part}_percent"] = 100 * share[has]
 
 
 def _add_generation(net: pp.pandapowerNet, table: Table, is_source: Bools, scale: dict[str, float]) -> None:
-    p, q, capacitor = (table.numbers(key, 0) * scale[key] for key in ("pg", "qg", "qc"))
+    p, q, capacitor, drawn = (table.numbers(key, 0) * scale[key] for key in ("pg", "qg", "qc", "gs"))
     buses, names, vm_pu = net.bus.index.to_numpy(), net.bus.name.to_numpy(), table.numbers("vm")
-    holds = np.isin([squashed(key_of(text)) for text in table.texts("type")], ("pv", "2")) & (vm_pu > 0) & ~is_source
+    holds = _is_pv(table) & (vm_pu > 0) & ~is_source
     if holds.any():
         pp.create_gens(net, buses[holds], p[holds], vm_pu[holds], name=names[holds])
     if (has := ((p != 0) | (q != 0)) & ~holds & ~is_source).any():
         pp.create_sgens(net, buses[has], p[has], q[has], name=names[has])
-    for row in np.flatnonzero(capacitor):
-        pp.create_shunt(net, buses[row], -capacitor[row], name=names[row])
+    for row in np.flatnonzero((capacitor != 0) | (drawn != 0)):
+        pp.create_shunt(net, buses[row], -capacitor[row], drawn[row], name=names[row])
+
+
+def _is_pv(buses: Table) -> Bools:
+    return np.isin([squashed(key_of(text)) for text in buses.texts("type")], ("pv", "2"))
+
+
+def _add_generators(net: pp.pandapowerNet, table: Table, at: Ints, buses: Table, scale: dict[str, float]) -> None:
+    """As in MATPOWER: the type of its bus says whether one holds a voltage, and a PV bus without any holds none."""
+    p, q = (table.numbers(key, 0) * scale[key] for key in ("pg", "qg"))
+    on, vm_pu = flags(table, "status", True), table.numbers("vm")
+    setpoint = {bus: each for bus, each in zip(at[on], vm_pu[on], strict=True) if each > 0}
+    net.ext_grid["vm_pu"] = net.ext_grid.bus.map(setpoint).fillna(net.ext_grid.vm_pu)
+    setpoint = dict(zip(net.gen.bus, net.gen.vm_pu, strict=True)) | setpoint
+    net.gen = net.gen[net.gen.p_mw != 0]
+    at_source = np.isin(at, net.ext_grid.bus)
+    if (holds := np.isin(at, net.bus.index[_is_pv(buses)]) & np.isin(at, list(setpoint)) & ~at_source).any():
+        pp.create_gens(net, at[holds], p[holds], [setpoint[bus] for bus in at[holds]], in_service=on[holds])
+    if (fixed := ~holds & ~at_source).any():
+        pp.create_sgens(net, at[fixed], p[fixed], q[fixed], in_service=on[fixed])

@@ -13,19 +13,19 @@ from gridq.cli import main
 from gridq.support.results import Result
 from tests.grids import CASES
 
-CI_SEEDS_EVERY = 10
+CI_SEEDS_EVERY, MOST_CI_SEEDS = 10, 3
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m chooses
 def pytest_collection_modifyitems(items):
-    """Marks for CI the first of each test's slow seeds and every tenth after it, whatever they are and cost."""
+    """Marks for CI a tenth of each test's slow seeds, three at most, evenly spaced from its first and whatever they are."""
     slow = defaultdict(lambda: defaultdict(list))
     for item in items:
         given = item.callspec.params if hasattr(item, "callspec") else {}
         if "seed" in given and item.get_closest_marker("slow"):
             slow[item.path, item.originalname][given["seed"]].append(item)
     for by_seed in slow.values():
-        for seed in sorted(by_seed)[::CI_SEEDS_EVERY]:
+        for seed in sorted(by_seed)[:: max(CI_SEEDS_EVERY, -(-len(by_seed) // MOST_CI_SEEDS))]:
             for item in by_seed[seed]:
                 item.add_marker("ci")
 

@@ -75,8 +75,8 @@ def test_a_coupler_is_a_place_to_open():
 def test_a_tie_out_of_phase_only_feeds_dead_load(three_windings):
     net = substation(False, three_windings, shift=180)
     plan = gridq.reconfigure(net, method="anneal")
-    assert (plan.actions, plan.caveats) == ((), ("without closing ties out of phase",))
-    assert "line:5" in plan.warnings[0]
+    assert (plan.actions, plan.caveats) == ((), ("with assumed switches", "without closing ties out of phase"))
+    assert "line:5" in plan.warnings[1]
     plan = gridq.reconfigure(net, method="anneal", outage="line:2")
     assert (operated(plan), plan.status) == (["open line:2", "close line:5"], "restored")
 

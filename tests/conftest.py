@@ -18,7 +18,7 @@ CI_SEEDS_EVERY, MOST_CI_SEEDS = 10, 3
 
 @pytest.hookimpl(tryfirst=True)  # before -m chooses
 def pytest_collection_modifyitems(items):
-    """Marks for CI a tenth of each test's slow seeds, three at most, evenly spaced from its first and whatever they are."""
+    """Marks for CI a tenth of each test's slow seeds, three at most, evenly spaced whatever they are."""
     slow = defaultdict(lambda: defaultdict(list))
     for item in items:
         given = item.callspec.params if hasattr(item, "callspec") else {}

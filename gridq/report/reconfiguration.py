@@ -103,7 +103,7 @@ def restored_lines(plan: Plan) -> list[str]:
             for step, (each, out) in enumerate(zip(plan.actions, tripped, strict=True), 1)
             if not (each.remote or out)
         ]
-        then = f"Crews go on from step {crew[0]}." if crew else "No crew is needed."
+        then = f"Crews go on from step {crew[0]}." if crew else "The order needs no crew."
         said.append(f"Remote control restores {found.restored_remotely_mw:,.3f} MW at once. {then}")
     return said
 

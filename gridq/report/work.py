@@ -11,7 +11,8 @@ def outcome(plan: Plan) -> str:
     work, actions = ", ".join(plan.work), count(len(plan.actions), "action")
     if plan.interruption and plan.interruption.load_mw:
         return f"{plan.interruption.load_mw:,.3f} MW loses supply while {work} is out, after {actions}"
-    return f"{work} is out after {actions}, and nobody loses supply"
+    brief = any(finding.kind == "interrupts" for action in plan.actions for finding in action.findings)
+    return f"{work} is out after {actions}, " + ("with a brief interruption" if brief else "and nobody loses supply")
 
 
 def interruption_lines(plan: Plan, most: int) -> list[str]:

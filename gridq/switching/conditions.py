@@ -14,6 +14,7 @@ from gridq.powerflow.violations import Violation, no_worse, worst_excess
 from gridq.support.arrays import Bools, Complexes, Ints
 from gridq.switching.isolation import Isolation
 from gridq.switching.study import Study
+from gridq.switching.switchgear import Switchgear
 
 
 class Moment:
@@ -61,6 +62,10 @@ class Conditions:
         self._moments: dict[bytes, Moment] = {}
         self._latest: Moment | None = None
         self.start = self.moment(isolation.state if isolation.onset is None else isolation.onset)
+
+    @property
+    def gear(self) -> Switchgear:
+        return self._study.gear
 
     def moment(self, state: Bools) -> Moment:
         found = self._moments.pop(key := state.tobytes(), None) or Moment(self, state)

@@ -77,7 +77,7 @@ class Step:
 
     def hazards(self) -> Iterator[Finding]:
         """What makes it unsafe. Those that need no power flow come first, so that a search can stop early."""
-        for rule in (_interrupts, _energises_work, _out_of_phase, _limits, _switch_duty, _fault_level):
+        for rule in (_interrupts, _energises_work, _out_of_phase, _limits, _no_switch, _switch_duty, _fault_level):
             yield from rule(self)
 
     def notes(self) -> Iterator[Finding]:
@@ -126,6 +126,17 @@ def _limits(step: Step) -> Iterator[Finding]:
             more = f", and {len(worse) - 1} more" * (len(worse) > 1)
             yield Finding("limit", True, f"Breaks a limit{when}: {worse[0].describe()}{more}.")
             return
+
+
+def _no_switch(step: Step) -> Iterator[Finding]:
+    """Taking a live element out of service, or putting it in, stands for a switch only where one could do that."""
+    grid, gear, branch = step.grid, step.conditions.gear, np.array([step.branch])
+    if grid.devices.is_switch[step.device] or step.before is step.after or gear.by_flag[step.branch].any():
+        return
+    fit = grid.devices.is_switch & ~grid.devices.off_load_only & (grid.branch_of == step.branch)
+    if not fit.any() and (step.before.energised(branch) | step.after.energised(branch)).any():
+        text = f"{grid.branches.mention(step.branch)} is live, and has no switch of its own that can switch load."
+        yield Finding("switch_duty", True, text)
 
 
 def _switch_duty(step: Step) -> Iterator[Finding]:

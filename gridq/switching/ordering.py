@@ -180,7 +180,11 @@ class _Search:
         return way
 
     def _is_sensible(self, step: Step) -> bool:
-        after = step.after
+        after, grid = step.after, step.grid
+        if not (step.closes or grid.devices.is_switch[step.device]):  # out of service only once its switches are open
+            waiting = (after.state != self._end.state) & grid.devices.is_switch
+            if step.branch in grid.branch_of[waiting]:
+                return False
         if after.loops > self._loops + 1 or (after.live & ~self._may_be_live).any():
             return False
         if step.before.live[self._kept].all():

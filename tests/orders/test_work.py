@@ -198,3 +198,25 @@ def test_a_higher_priority_is_restored_first(seed):
     own, restored = by_priority(after(referee.given, plan.to_dict()["actions"]))
     assert own == max(by_priority(state)[0] for state in states)
     assert (plan.restoration.restored_customers, plan.restoration.lost_customers) == (restored, customers.sum())
+
+
+def test_the_way_back_is_checked_at_the_end_of_the_span():
+    net = cases.ring([1, 1, 1, 1], tie=4)
+    plan = gridq.isolate(net, work="line:0", profile=cases.meters(net, [0.5, 0.5, 1]), from_=2)
+    assert plan.return_actions[-1].loss_kw == pytest.approx(cases.loss_kw(net), abs=1e-3)
+
+
+def test_taking_a_line_out_of_service_is_no_way_round_its_disconnectors():
+    net = cases.ring([1, 1, 1, 1], tie=4, disconnectors=[2, 3])
+    assert findings(gridq.check(net, ["close switch:9", "open line:1"]), unsafe=True) == [(2, "switch_duty")]
+    with pytest.raises(gridq.InputError, match=r"line 1: switch:9 is locked"):
+        gridq.check(net, ["close switch:9"], lock="switch:9")
+
+
+def test_an_element_goes_out_of_service_last_and_its_return_passes_the_check():
+    net = cases.ring([1, 1, 1, 1], tie=4)
+    fault = gridq.restore(net, outage="line:1")
+    assert steps(gridq.switch(net, to=fault))[-1] == "open line:1"
+    home = gridq.switch(later := fault.apply(net), to=net)
+    assert gridq.check(later, home).safe
+    assert not any("left so" in each for each in home.warnings)

@@ -13,9 +13,12 @@ from gridq.switching.phase import out_of_phase
 from gridq.switching.study import Study
 
 
-def study_warnings(study: Study, dark: Bools | None = None) -> list[str]:
-    """`dark` are the buses that are left without supply; by default all that are as given."""
+def study_warnings(study: Study, end: Bools | None = None) -> list[str]:
+    """What the state at the `end` puts in service or supplies is not said to be left out."""
     grid, devices = study.grid, study.grid.devices
+    closed, served = (
+        (devices.closed, study.served) if end is None else (devices.closed | end, study.served | grid.supplied(end))
+    )
     found = [*grid.warnings, *(study.profile.warnings if study.profile else ())]
     if study.on_emergency_ratings:
         found.append(EMERGENCY)
@@ -28,11 +31,11 @@ def study_warnings(study: Study, dark: Bools | None = None) -> list[str]:
         text = f"Held out since an earlier plan isolated it: {devices.labels(np.flatnonzero(devices.held_out))}."
         found.append(f"{text} gridq switch returns it to service, as does putting it in service in the file.")
     if study.request.switchable == "auto" and resolve_mode(grid, "auto") == "switches":
-        left_out = np.flatnonzero((devices.table == "line") & ~devices.closed & ~study.operable & ~study.out.held)
+        left_out = np.flatnonzero((devices.table == "line") & ~closed & ~study.operable & ~study.out.held)
         if len(left_out):
             named = devices.labels(left_out, 20)
             found.append(f"Out of service and left so: {named}. Use --switchable all to let a plan close them.")
-    if len(buses := np.flatnonzero((~study.served if dark is None else dark) & grid.buses.in_service & grid.buses.own)):
+    if len(buses := np.flatnonzero(~served & grid.buses.in_service & grid.buses.own)):
         found.append(f"Without supply as given, and left so unless a step says otherwise: {grid.buses.labels(buses)}.")
     return found
 

@@ -9,8 +9,9 @@ from itertools import takewhile
 import numpy as np
 
 from gridq.errors import InputError
-from gridq.formats.order import Order, read_order, stated_in
+from gridq.formats.order import Order, as_result, read_order, stated_in
 from gridq.formats.read import Case
+from gridq.formats.target import state_of_result
 from gridq.grid.caveats import briefs
 from gridq.studies.reconfigure.statement import dark_buses, scene_of
 from gridq.studies.reconfigure.warnings import assumed_caveats, step_caveats, study_warnings
@@ -32,6 +33,8 @@ def check_order(case: Case, order: Order, request: CheckRequest) -> OrderCheck:
         outage, under_work = stated_in(order)
         request = replace(request, outage=outage, dead=under_work)
     study = Study(case, request)
+    if (as_result(order) or {}).get("status") == "switched" and (end := state_of_result(order, study.grid)) is not None:
+        study = study.switched(study.grid.devices.closed, study.grid.devices.held_out & ~end)  # it returns those
     grid, steps = study.grid, _read(study, order)
     nothing = np.zeros(len(grid.devices), bool)
     failed, dead = (isolate_named(study.gear, getattr(request, name), name, nothing) for name in ("outage", "dead"))
@@ -85,6 +88,8 @@ def check_order(case: Case, order: Order, request: CheckRequest) -> OrderCheck:
 def _read(study: Study, order: Order) -> Steps:
     devices, written = study.grid.devices, read_order(order, study.grid)
     for step in written:
+        if study.locked[step.device] and not study.out.held[step.device]:
+            raise InputError(f"{step.where}: {devices.describe(step.device)} is locked by --lock")
         if step.close and devices.barred[step.device]:
             raise InputError(f"{step.where}: closing {devices.describe(step.device)} would join different voltages")
     return [(step.device, step.close) for step in written]

@@ -41,6 +41,8 @@ def plan_work(case: Case, request: IsolateRequest) -> Plan:
     isolation = replace(isolation, onset=given, begun_from=given)
     check, deadline = Checker(study, study.exact), Deadline.after(request.time_limit)
     supply, state = _search(study, isolation, check, deadline.share(0.5))
+    if supply.problem.judge.orders.to(state) is None:  # not even by dropping load, so drop no more than the limits ask
+        supply, state = _search(study.asking(steps="warn"), isolation, check, deadline.share(0.5))
     require_solved(grid, check(state), " for the buses that the work leaves supplied")
     there, back = _orders(study, isolation, supply, state)
     dark = left_dark(study, isolation, supply.reachable, state)
@@ -98,7 +100,7 @@ def _orders(
         replace(action, purpose="isolate") if device in isolation.opened else action
         for device, (action, _) in zip(order, replay(orders.conditions, changing_over(given, order)), strict=True)
     ]
-    later = study.at(len(study.profile.hours) - 1) if study.profile and study.request.until is not None else study
+    later = study.at(len(study.profile.hours) - 1) if study.profile and study.request.span != (None, None) else study
     conditions = Conditions(later, replace(Isolation.of_nothing(grid), state=end))
     home = Orders(conditions, orders.spare).search(end, given, order[::-1]).order
     back = replay(conditions, changing_over(end, order[::-1] if home is None else home))

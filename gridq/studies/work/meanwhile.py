@@ -28,8 +28,12 @@ def interruption(
     study: Study, isolation: Isolation, dark: Sequence[DarkBus], binding: str | None, deadline: Deadline
 ) -> Interruption:
     """Each share and period that it names has been solved. Lighter loads than one that works are not all tried."""
+    study = study.at(study.profile.period(None)) if study.profile else study  # the span's heaviest period
     grid, cut_off = study.grid, [bus for bus in dark if bus.reason != "dark_as_given"]
-    found = Interruption(sum(bus.load_mw for bus in cut_off), sum(bus.customers for bus in cut_off), binding)
+    cut_mw = float(
+        grid.load_mw[np.isin(grid.buses.index, [bus.index for bus in cut_off]) & (grid.buses.table == "bus")].sum()
+    )
+    found = Interruption(cut_mw, sum(bus.customers for bus in cut_off), binding)
     if binding in BEYOND_SWITCHING or any(bus.load_mw and bus.reason in BEYOND_SWITCHING for bus in cut_off):
         return found
     usual = grid.injections.demand_mva if study.loads_mva is None else study.loads_mva[0]

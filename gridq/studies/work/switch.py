@@ -46,7 +46,7 @@ def switch_to(case: Case, target_of: Callable[[Grid], Bools] | None, request: Sw
         replace(action, purpose="return") if returned[device] and action.purpose == "transfer" else action
         for (device, _), (action, _) in zip(steps, replay(conditions, steps), strict=True)
     )
-    warnings = [*study_warnings(study, dark=~study.served & ~grid.supplied(target)), *step_caveats(actions)]
+    warnings = [*study_warnings(study, target), *step_caveats(actions)]
     if (more := grid.loops(target) - grid.loops(start)) > 0:
         warnings.append(f"The target has {more} more closed loop{'s' * (more > 1)} than the grid as given.")
     plan = plain_plan(study, start, target, actions, Checker(study, study.exact), warnings)

@@ -18,15 +18,11 @@ from gridq.studies.capacity.result import Capacity
 def capacity(net_or_path: Case, **options: Unpack[CapacityOptions]) -> Capacity:
     """Find how much more generation or load each bus takes within limits, and how far all loads can grow.
 
-    Args:
-        net_or_path: A pandapower net, or the path of a grid in any format that gridq reads. It is left unchanged.
-
     Returns:
         A Capacity: a row for each of the `buses`, with its `capacity_mw` and `binding_limit`, and the `growth`. Each
         figure is for one connection at a time. With `max_actions`, a row also has the `actions` that make most room.
 
     Raises:
-        InputError: A file, the grid or an option cannot be used as given.
         SolverError: The grid as given has no power flow.
     """
     with running(options):

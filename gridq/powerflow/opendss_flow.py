@@ -89,6 +89,7 @@ class FreshFlow(PowerFlow):
             blocks=(*circuit.blocks, "".join(commands)),
             element=np.append(circuit.element, np.array(elements, object)),
             pv_factor=np.pad(circuit.pv_factor, (0, len(buses))),
+            kept=np.append(circuit.kept, np.full(len(buses), "", object)),
             set_mva=np.pad(circuit.set_mva, (0, len(buses))),
         )
         return type(self)(grid.with_connections(buses), circuit)

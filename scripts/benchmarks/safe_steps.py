@@ -17,7 +17,7 @@ print(
 )
 print("|---|---|---|---|---|---|---|---|")
 for name in sys.argv[2:] or references:
-    grid, options = gridq.load(folder / f"{name}.json"), {"method": "anneal", "no_impact": True, "time_limit": 300}
+    grid, options = gridq.load(folder / f"{name}.json"), {"method": "anneal", "no_impact": True, "time_limit": 60}
     free, warned = (gridq.reconfigure(grid, steps="warn", no_limits=each, **options) for each in (True, False))
     started = time.process_time()
     safe = gridq.reconfigure(grid, **options)

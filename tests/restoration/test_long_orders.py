@@ -58,12 +58,25 @@ def test_each_solver_alone_restores_what_brute_force_does(no_levels, monkeypatch
     assert "not ruled out" in to_text(plan)
 
 
+@pytest.mark.parametrize("seed", seeds(1, 8, also=[2]))
+def test_the_mip_does_not_drop_a_low_priority_to_save_an_action(request, monkeypatch, seed):
+    """Against the search by length, which tries every order on so small a grid."""
+    net = town(seed, feeders=3, length=5)
+    net.load["priority"] = (net.load.index == 4).astype(int)
+    best = gridq.restore(net, outage="line:0")
+    assert "not ruled out" not in to_text(best)
+    request.getfixturevalue("no_levels")
+    monkeypatch.setattr(long_orders, "anneal_forests", lambda *_: [])
+    assert gridq.restore(net, outage="line:0").restoration.restored_mw == pytest.approx(best.restoration.restored_mw)
+
+
 @pytest.mark.parametrize("seed", seeds(2, 8))
 def test_a_higher_cap_never_restores_less_and_no_action_is_needless(no_levels, monkeypatch, seed):
     """With solvers that are given too little effort to find the best."""
     monkeypatch.setattr(long_orders, "suits_the_mip", lambda _: seed % 2)
     monkeypatch.setattr("gridq.radial.solvers.limit_search._NODE_STEPS", 0)
     monkeypatch.setattr("gridq.radial.by_actions.pickup_mip._TREE_NODES", 1)
+    monkeypatch.setattr("tests.orders.referee.MARGIN", 1e-7)  # else a move that only just keeps a limit looks needless
     net, restored_mw = town(seed, feeders=5, length=8), []
     for most in (*range(9), None):
         plan = gridq.restore(net, outage="line:0", max_actions=most)

@@ -10,7 +10,7 @@ import numpy as np
 from gridq.radial.by_actions.levels import Found, fewest_actions
 from gridq.radial.by_actions.moves import weigh
 from gridq.radial.by_actions.patch import Patch, make_patch
-from gridq.radial.by_actions.pickup_mip import ACTION_PRICE, PickupMip, suits_the_mip
+from gridq.radial.by_actions.pickup_mip import PickupMip, suits_the_mip
 from gridq.radial.judge import UNUSABLE
 from gridq.radial.problem import Problem
 from gridq.radial.solvers.limit_search import Switches, anneal_forests
@@ -75,7 +75,8 @@ class _LongSearch:
         if self._found.over_budget and any(self._found.rank.supply):
             settled = suits_the_mip(patch) and self._by_mip()
             rng = np.random.default_rng(seed)
-            for price in (ACTION_PRICE, 0.0):  # a short order first, and then what any number of actions can add
+            # A short order first, and then what any number of actions can add.
+            for price in (patch.action_mw / patch.dark_mw, 0.0):
                 if self._found.rank.violation or (self._found.rank.dark_mw and not settled):
                     self._by_annealing(price, rng)
         while self._offer(self._with_a_move_undone(), self._found.solver):

@@ -25,6 +25,7 @@ from gridq.support.graphs import components
 
 _MOST_NODES = 300  # rings 0 and 1 are taken whatever their size
 _SMALL_NODES = 40
+_ACTION_PRICE = 2e-3  # as a share of the dark load
 _MOST_REFUSALS = 12  # of states that have no safe order, in one choice
 
 
@@ -78,6 +79,11 @@ class Patch:
     def dark_mw(self) -> float:
         """Never 0, since loads are weighed as shares of it."""
         return max(float(self.net.load_mw[np.isfinite(self.net.load_mw)].sum()), 1e-9)
+
+    @property
+    def action_mw(self) -> float:
+        """The price of an action. Priorities do not raise it, or the lowest would not be worth one."""
+        return _ACTION_PRICE * max(float(self.judge.grid.load_mw[self.judge.restorable].sum()), 1e-9)
 
     @property
     def allowance(self) -> int:

@@ -20,7 +20,6 @@ from gridq.support.arrays import Bools, Floats
 from gridq.support.clock import Deadline
 from gridq.support.graphs import Tree, components
 
-ACTION_PRICE = 2e-3  # as a share of the dark load
 _TREE_NODES = 200  # of one solve
 _MOST_SWITCHES, _SWITCHES_A_TIE = 150, 8
 _HIGHEST_PU = 1.5  # stands in for no limit
@@ -38,7 +37,7 @@ class PickupMip:
         net, model, start = patch.net, self._model, patch.start
         self._section = section = components(len(patch.nodes), net.ends[start & ~patch.switchable])
         load_mw = np.bincount(section, net.load_mw)
-        self._share = np.where(np.isfinite(load_mw), load_mw, 0) / patch.dark_mw
+        self._worth = np.where(np.isfinite(load_mw), load_mw, 0) / patch.action_mw  # in actions
         self._live = live = [model.binary() if mw < np.inf else 1 for mw in load_mw]
         self._feeds: dict[int, list[Any]] = {}  # by free edge: whether it feeds its end 0, and its end 1
         self._switched: dict[int, Any] = {}
@@ -60,7 +59,7 @@ class PickupMip:
         model.require(actions <= patch.allowance)
         self._periods = [self._flow(period, known) for period in np.flatnonzero(net.checked).tolist()]
         self._keep_to_the_free()
-        model.minimise(ACTION_PRICE * actions - total(map(mul, self._share.tolist(), live)))
+        model.minimise(actions - total(map(mul, self._worth.tolist(), live)))
 
     def _flow(self, period: int, known: Bools) -> tuple[list[Any], dict[int, Any], dict[int, Any]]:
         """One period's squared voltages, and the active and reactive power from each edge's end 0."""
@@ -112,14 +111,14 @@ class PickupMip:
 
     def solve(self, to_beat: Bools | None, deadline: Deadline) -> tuple[list[Floats], bool]:
         """Solutions that are better than this forest, the best first; and whether the model has none better still."""
-        cutoff = np.inf if to_beat is None else self._value(to_beat) - ACTION_PRICE / 2
+        cutoff = np.inf if to_beat is None else self._value(to_beat) - 0.5
         outcome = self._model.solve(deadline, cutoff=cutoff, nodes=_TREE_NODES)
         return [each for each in outcome.solutions if self._model.objective(each) < cutoff], outcome.finished
 
     def _value(self, forest: Bools) -> float:
         patch = self._patch
         live = np.unique(self._section[Tree(len(patch.nodes), patch.net.ends, forest).reached])
-        return float(ACTION_PRICE * patch.actions @ (forest != patch.start) - self._share[live].sum())
+        return float(patch.actions @ (forest != patch.start) - self._worth[live].sum())
 
     def forest(self, solution: Floats) -> Bools:
         forest = self._patch.start

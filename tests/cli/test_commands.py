@@ -66,7 +66,7 @@ def test_exit_code_3(run, tmp_path, flags, expected):
     ("arguments", "message"),
     [
         (["nowhere.json"], "nowhere.json: cannot be read"),
-        ([CASES], "has no table of buses"),
+        ([CASES], "has no table of branches"),
         ([CASE, "--method", "magic"], "'magic' is not one of"),
         ([CASE, "--save-net", CASE], "is an input"),
         ([CASE, "--json", "no/such/folder.json"], "cannot be written"),

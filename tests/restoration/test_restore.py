@@ -20,6 +20,7 @@ def own(actions):
 
 @pytest.mark.parametrize("seed", seeds(3, 100))
 def test_against_brute_force(seed):
+    """Over final states. tests/orders has the same over safe orders."""
     net, rng = random_net(5000 + seed, buses=7, ties=3, switches=False), np.random.default_rng(seed)
     line = int(rng.choice(net.line.index[net.line.in_service][:3]))
     net.line.at[line, "parallel"] = 1
@@ -31,14 +32,14 @@ def test_against_brute_force(seed):
     dark = set(net.bus.index) - oracle.supplied(isolated)
     found = oracle.outcomes(isolated, held=[line], may_be_dark=dark)
     within = [each for each in found if each.actions <= most and each.violation(**limits) == 0]
-    plan = gridq.restore(net, outage=f"line:{line}", max_actions=most, **limits)
+    plan = gridq.restore(net, outage=f"line:{line}", max_actions=most, steps="warn", **limits)
     oracle.check_plan(net, plan)
     assert (plan.status == "limits_violated") == (not within)
     if within:
         best = min((round(each.dark_mw, 9), each.actions, each.loss_kw) for each in within)
         assert (plan.after.unsupplied_mw, len(own(plan.actions)), plan.after.loss_kw) == pytest.approx(best, abs=1e-3)
     if seed % 3 == 0:
-        rows = {row.outage: row for row in gridq.restore(net, max_actions=most, **limits).outages}
+        rows = {row.outage: row for row in gridq.restore(net, max_actions=most, steps="warn", **limits).outages}
         assert operated(rows[f"line:{line}"]) == operated(plan)
 
 

@@ -20,7 +20,7 @@ def check(case: Path, **options: Any) -> int:
 
     \b
     Example:
-      gridq check grid.json order.txt --dead line:12
+      gridq check sample:case33bw work.json --dead line:5
     """
     return run_study(gridq.check, case, options)
 
@@ -31,7 +31,7 @@ def isolate(case: Path, **options: Any) -> int:
 
     \b
     Example:
-      gridq isolate sample:case33bw --work line:5
+      gridq isolate sample:case33bw --work line:5 --json work.json
     """
     return run_study(gridq.isolate, case, options)
 
@@ -49,6 +49,6 @@ def switch(case: Path, **options: Any) -> int:
 
     \b
     Example:
-      gridq switch after-storm.json --to normal.json
+      gridq switch sample:case33bw --to work.json
     """
     return run_study(gridq.switch, case, options)

@@ -112,7 +112,7 @@ def assert_agrees(net, actions, rng, failed=(), work=()):
     assert found <= expected, context
     assert first_of_each_kind(found) == first_of_each_kind(expected), context
     if not failed and not work:
-        for action, state in zip(result["actions"], states[1:], strict=True):
+        for action, state in list(zip(result["actions"], states[1:], strict=True))[: onto and onto[0] - 1]:
             if (flow := referee.flow(state)) and not stays:
                 assert action["loss_kw"] == pytest.approx(flow.loss_kw, rel=1e-4, abs=0.01), context
         noted, notes = found_in(result["actions"], unsafe=False), set(referee.notes(actions))

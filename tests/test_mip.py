@@ -1,6 +1,7 @@
 """HiGHS beside a caller's own use of it, and under Ctrl-C."""
 
 import _thread
+import signal
 import threading
 
 import highspy
@@ -31,8 +32,10 @@ def test_a_callers_own_solves_and_gridqs_leave_each_other_alone():
 
 
 @pytest.mark.parametrize("by", ["Ctrl-C", "another thread"])
-def test_highs_is_stopped(by):
+def test_highs_is_stopped(by, request):
     """A market split problem, on which branching takes hours."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts deaf to it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     model, cancel = Model(), threading.Event()
     chosen = [model.binary() for _ in range(50)]
     for row in np.random.default_rng(0).integers(100, size=(6, 50)).tolist():

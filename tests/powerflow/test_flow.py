@@ -15,8 +15,8 @@ from gridq.grid.physics import Physics
 from gridq.powerflow.compiled.flow import CompiledFlow
 from gridq.powerflow.pandapower_flow import PandapowerFlow
 from gridq.powerflow.protocol import EVERYWHERE
-from gridq.radial.request import Request
-from gridq.studies.reconfigure.pipeline import reconfigure
+from gridq.studies.reconfigure.request import Request
+from gridq.studies.security.pipeline import reconfigure
 from scripts.benchmarks.pgm import PeerFlow
 from tests import oracle
 from tests.grids import empty_net, feeder, random_net, shuffled
@@ -189,7 +189,7 @@ def test_the_size_of_an_engines_batches_changes_no_search(case33):
         opened, states = open_case(case33, Physics()), []
         opened.quick.batch_rows, solve = batch_rows, opened.quick.solve
         opened.quick.solve = lambda *given: states.extend(map(bytes, given[0])) or solve(*given)
-        reconfigure(opened, Request(method="anneal"), None)
+        reconfigure(opened, Request(method="anneal"))
         return states
 
     assert solved_by(1) == solved_by(100_000) != []
